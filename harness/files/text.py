@@ -1,8 +1,10 @@
 """The one place where users' text files are decoded and written."""
 
 import codecs
+import gzip
 import os
 import uuid
+import zlib
 from pathlib import Path
 
 from ..errors import InputError
@@ -17,14 +19,17 @@ _MARKS = {
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    """A file's text with \\n line ends, from UTF-8, UTF-16 or UTF-32. Failures are InputErrors."""
+    """A file's text with \\n line ends, from UTF-8, -16 or -32, gzipped or not. Failures are InputErrors."""
     try:
         with Path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
             data = bytearray()
-            # In pieces, since a pipe or a device does not report its size.
-            while max(size, len(data)) <= MAX_BYTES and (piece := file.read(1 << 16)):
+            # In pieces, since a pipe, a device or a gzip stream does not report its size.
+            while max(size, len(data)) <= MAX_BYTES and (piece := stream.read(1 << 16)):
                 data += piece
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path} is not a text file, nor a whole gzip file; is it cut short?") from None
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
     if max(size, len(data)) > MAX_BYTES:
