@@ -5,7 +5,7 @@ from pathlib import Path
 
 from harness import Code, hookimpl
 
-from . import alist, nr, qc
+from . import alist, matrix, nr, qc, wifi
 
 _SUITES = Path(__file__).with_name("suites")
 
@@ -22,7 +22,7 @@ def _nr() -> Path:
 
 @hookimpl
 def register_codes() -> dict[str, Callable[..., Code]]:
-    return {"nr": nr.nr, "alist": alist.alist, "qc": qc.qc}
+    return {"nr": nr.nr, "wifi": wifi.wifi, "matrix": matrix.matrix, "alist": alist.alist, "qc": qc.qc}
 
 
 @hookimpl

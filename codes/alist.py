@@ -7,7 +7,11 @@ import numpy as np
 
 from harness import Code
 
+from .building import transpose_of_tall
 from .lines import Line, Lines
+from .sending import punctured
+
+_NON_BINARY = "this is a non-binary alist, and codes over GF(q) are not supported; give its binary image"
 
 
 class _Side(NamedTuple):
@@ -18,12 +22,75 @@ class _Side(NamedTuple):
     degrees: Line
 
 
-def alist(*, path: Path, transposed: bool | None = None) -> Code:
+def alist(*, path: Path, transposed: bool | None = None, puncture: str | None = None) -> Code:
     """A parity-check matrix from an .alist file."""
-    lines = Lines(path)
+    return punctured(read_alist(Lines(path), transposed), puncture)
+
+
+def read_alist(lines: Lines, transposed: bool | None) -> Code:
+    if is_non_binary(lines.peek(3 if [len(line) for line in lines.peek(1)] == [3] else 1)):
+        raise lines.error(next(lines).number, _NON_BINARY)
     header = _pair(lines, "the numbers of columns and of checks")
-    lines.check_size(header.number, columns=header.values[0], checks=header.values[1])
+    columns, checks = header.values
+    lines.check_size(header.number, columns=columns, checks=checks)
     largest = _pair(lines, "the largest column and check degrees")
+    read = _column_lists if _is_reduced(lines, columns, largest.values[0]) else _both_halves
+    by_column, by_check = read(lines, header, largest)
+    lines.warn_of_prose()
+
+    is_guess = transposed is None and checks > columns
+    rows, width = (by_column, checks) if transposed or is_guess else (by_check, columns)
+    lists = [np.array(row.values) - 1 for row in rows]
+    with lines.blaming(header.number):
+        if is_guess:
+            code = transpose_of_tall(lists, width, f"alist:path={lines.path},transposed")
+        else:
+            code = Code.from_checks((row for row in lists if row.size), columns=width)
+        _ = code.k  # The encoder may refuse the matrix.
+    for index, row in enumerate(rows, 1):
+        if not row.values:
+            # Dropping it would renumber the checks, and a schedule would no longer fit the user's matrix.
+            raise lines.error(row.number, f"check {index} has degree 0; remove it")
+    return code
+
+
+def is_non_binary(head: list[list[int]]) -> bool:
+    """Whether a file's first three lines give a field size, then the largest degrees or all of them."""
+    if len(head) < 2 or len(head[0]) != 3 or min(head[0] + head[1]) < 1:
+        return False
+    sizes, widths = head[0][:2], [len(line) for line in head[1:]]
+    if widths[0] == 2 and 2 not in sizes:
+        return True
+    return widths == sizes and sizes[0] != sizes[1] and sum(head[1]) == sum(head[2])
+
+
+def _is_reduced(lines: Lines, columns: int, largest: int) -> bool:
+    """Some tools write the header and each column's list, with no degrees and no second half."""
+    first = lines.peek(1)
+    return bool(first) and len(first[0]) <= largest < columns and len(lines.peek(columns + 1)) == columns
+
+
+def _column_lists(lines: Lines, header: Line, largest: Line) -> tuple[list[Line], list[Line]]:
+    checks = _Side("check", header.values[1], largest)
+    by_column, by_check = [], [Line(header.number, []) for _ in range(checks.size)]
+    edges = 0
+    for index, line in enumerate(lines, 1):
+        entries = _entries(lines, line, f"column {index}", checks)
+        edges += len(entries)
+        lines.check_size(line.number, columns=index, checks=checks.size, edges=edges)
+        if len(set(entries)) < len(entries):
+            raise lines.error(line.number, f"column {index} lists the same check twice")
+        by_column.append(Line(line.number, entries))
+        for check in entries:
+            by_check[check - 1].values.append(index)
+    found = [max(len(line.values) for line in half) for half in (by_column, by_check)]
+    if found != largest.values:
+        cause = f"read as column lists alone, the file's largest degrees are {found[0]} and {found[1]}"
+        raise lines.error(largest.number, cause)
+    return by_column, by_check
+
+
+def _both_halves(lines: Lines, header: Line, largest: Line) -> tuple[list[Line], list[Line]]:
     columns = _side(lines, "column", header.values[0], largest.values[0])
     checks = _side(lines, "check", header.values[1], largest.values[1])
     edges, check_edges = sum(columns.degrees.values), sum(checks.degrees.values)
@@ -32,37 +99,26 @@ def alist(*, path: Path, transposed: bool | None = None) -> Code:
         cause = f"the check degrees add up to {check_edges:,} and the column degrees to {edges:,}"
         raise lines.error(checks.degrees.number, cause)
 
+    # Non-binary files follow each index with a field element.
+    listed = [len(line) - line.count(0) for line in lines.peek(3)]
+    if any(listed) and listed == [2 * degree for degree in columns.degrees.values[:3]]:
+        raise lines.error(next(lines).number, _NON_BINARY)
+
     by_column, by_check = _lists(lines, columns, checks), _lists(lines, checks, columns)
     for extra in lines:
         if any(extra.values):
             cause = "numbers follow the last check's list; remove them (payload positions are not read)"
             raise lines.error(extra.number, cause)
     _check_agreement(lines, by_column, by_check)
-
-    is_guess = transposed is None and checks.size > columns.size
-    rows, width = (by_column, checks.size) if transposed or is_guess else (by_check, columns.size)
-    with lines.blaming(header.number):
-        code = Code.from_checks((np.array(row.values) - 1 for row in rows if row.values), columns=width)
-        rank = code.columns - code.k
-    # At full rank, the matrix as declared has no codeword but zero, so only its transpose can be meant.
-    if is_guess and rank < columns.size:
-        raise lines.error(
-            header.number,
-            f"{checks.size} checks on {columns.size} columns may be a transposed matrix (k = {code.k}) "
-            f"or one with redundant checks (k = {columns.size - rank}); "
-            f"say which with alist:path={path},transposed=true or transposed=false",
-        )
-    for index, row in enumerate(rows, 1):
-        if not row.values:
-            # Dropping it would renumber the checks, and a schedule would no longer fit the user's matrix.
-            raise lines.error(row.number, f"check {index} has degree 0; remove it")
-    return code
+    return by_column, by_check
 
 
 def _pair(lines: Lines, what: str) -> Line:
     line = lines.take(what)
     if len(line.values) != 2 or min(line.values) < 1:
         hint = "; if this is a base matrix, name the file .qc" if len(line.values) == 3 else ""
+        if len(line.values) > 3:
+            hint = f"; for a matrix with no header, write matrix:path={lines.path}"
         raise lines.error(line.number, f"expected two positive numbers, {what}{hint}")
     return line
 

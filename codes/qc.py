@@ -1,37 +1,45 @@
 """AFF3CT's quasi-cyclic format: block columns, block rows and Z, the shifts, then the blocks to send."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 from harness import Code
 
+from .building import check_blocks, reduced, say_which
 from .lines import Line, Lines
+from .sending import punctured
 
-MAX_BLOCKS = 4_000_000
 
-
-def qc(*, path: Path, transposed: bool | None = None) -> Code:
+def qc(
+    *, path: Path, transposed: bool | None = None, z: int | None = None, puncture: str | None = None
+) -> Code:
     """A quasi-cyclic code from a .qc file of shifts."""
-    lines = Lines(path)
+    return punctured(read_qc(Lines(path), transposed, z), puncture)
+
+
+def read_qc(lines: Lines, transposed: bool | None, given_z: int | None) -> Code:
+    """A given Z replaces the header's, and allows shifts beyond it."""
     header = lines.take("the header")
     if len(header.values) != 3 or min(header.values) < 1:
-        hint = "; if this is an alist, name the file .alist" if len(header.values) == 2 else ""
+        hint = f"; for a base matrix with no header, write matrix:path={lines.path},z=Z"
+        if len(header.values) == 2:
+            hint = "; if this is an alist, name the file .alist"
         cause = f"expected three positive numbers: block columns, block rows and Z{hint}"
         raise lines.error(header.number, cause)
     width, height, z = header.values
-    lines.check_size(header.number, columns=width * z, checks=height * z)
-    if width * height > MAX_BLOCKS:
-        cause = f"the base matrix has {width * height:,} blocks; the limit is {MAX_BLOCKS:,} (use an alist)"
-        raise lines.error(header.number, cause)
+    z = z if given_z is None else given_z
+    with lines.blaming(header.number):
+        check_blocks(width, height, z)
 
-    rows = _rows(lines, width, height, z)
+    rows = _rows(lines, width, height, z, may_exceed=given_z is not None)
     shifts = np.array([row.values for row in rows])
     if transposed is None and len(rows) > shifts.shape[1]:
         raise lines.error(
             header.number,
             f"{len(rows)} rows of {shifts.shape[1]} shifts may be a transposed base matrix or one with "
-            f"redundant checks; say which with qc:path={path},transposed=true or transposed=false",
+            f"redundant checks; {say_which(f'qc:path={lines.path},transposed')}",
         )
     shifts = shifts.T if transposed else shifts
     for layer in np.flatnonzero((shifts < 0).all(axis=1)):
@@ -40,8 +48,11 @@ def qc(*, path: Path, transposed: bool | None = None) -> Code:
         raise lines.error(number, f"block row {layer + 1} holds only -1; remove it")
 
     pattern = _pattern(lines, rows, shifts.shape[1])
+    lines.warn_of_prose()
+    if z != header.values[2]:
+        warnings.warn(f"{lines.path}: z={z} replaces the header's Z = {header.values[2]}", stacklevel=2)
     with lines.blaming(header.number):
-        code = Code.from_shifts(shifts, z=z, sent=np.repeat(pattern.values, z))
+        code = Code.from_shifts(reduced(shifts, z, lines.path), z=z, sent=np.repeat(pattern.values, z))
         k = code.k
     if code.n < k:
         cause = f"the puncturing line sends {code.n} bits, fewer than k = {k} (1 sends a block, 0 does not)"
@@ -49,7 +60,7 @@ def qc(*, path: Path, transposed: bool | None = None) -> Code:
     return code
 
 
-def _rows(lines: Lines, width: int, height: int, z: int) -> list[Line]:
+def _rows(lines: Lines, width: int, height: int, z: int, *, may_exceed: bool) -> list[Line]:
     rows = [lines.take("the first row of shifts")]
     if len(rows[0].values) == height:
         width, height = height, width  # Some headers give the rows first. The lines' length settles it.
@@ -57,10 +68,13 @@ def _rows(lines: Lines, width: int, height: int, z: int) -> list[Line]:
         number, shifts = rows[-1]
         if len(shifts) != width:
             raise lines.error(number, f"expected {width} shifts, found {len(shifts)}")
-        for shift in min(shifts), max(shifts):
-            # Standards fit one table to several Z by remainder or by scaling, and a file does not say which.
-            if not -1 <= shift < z:
-                raise lines.error(number, f"with Z = {z} a shift is from 0 to {z - 1}, or -1; found {shift}")
+        allowed = f"with Z = {z} a shift is from 0 to {z - 1}, or -1"
+        if min(shifts) < -1:
+            raise lines.error(number, f"{allowed}; found {min(shifts)}")
+        # Standards fit one table to several Z by remainder or by scaling, and a file does not say which.
+        if max(shifts) >= z and not may_exceed:
+            way_out = f"to take shifts mod {z}, write qc:path={lines.path},z={z}"
+            raise lines.error(number, f"{allowed}; found {max(shifts)} ({way_out})")
         if len(rows) == height:
             return rows
         rows.append(lines.take(f"row {len(rows) + 1} of the {height} rows of shifts"))
@@ -68,7 +82,7 @@ def _rows(lines: Lines, width: int, height: int, z: int) -> list[Line]:
 
 def _pattern(lines: Lines, rows: list[Line], blocks: int) -> Line:
     """The puncturing line, or one that sends everything."""
-    pattern = next(iter(lines), None)
+    pattern = next(lines, None)
     if pattern is None:
         if _ends_like_a_pattern(rows):
             cause = (

@@ -17,13 +17,14 @@ def dense(code):
     return matrix
 
 
-def load(content, name, options="", catch=False):
+def load(content, name, options="", catch=False, family=None):
     """The code in a file with this content; with `catch`, an InputError is returned."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, name)
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         try:
-            return harness.load_code(f"{path.suffix[1:]}:path={path}{options}" if options else path)
+            spec = f"{family or path.suffix[1:]}:path={path}{options}"
+            return harness.load_code(spec if options or family else path)
         except harness.InputError as error:
             if catch:
                 return error

@@ -82,6 +82,12 @@ def test_lists_may_be_wrapped_or_unsorted():
     assert dense(load(text, "code.alist")).tolist() == HAMMING
 
 
+@pytest.mark.parametrize("padded", [False, True])
+def test_a_reduced_alist_holds_only_the_column_lists(padded):
+    lines = written(HAMMING, padded).splitlines()
+    assert dense(load("\n".join(lines[:2] + lines[4:11]), "code.alist")).tolist() == HAMMING
+
+
 @settings(max_examples=300)
 @given(matrices(), st.booleans(), st.data())
 def test_damage_is_refused_or_harmless(matrix, padded, data):
@@ -133,7 +139,14 @@ def test_the_ethernet_matrix_transposed_is_not_taken_for_a_short_code(shared_dat
     ("text", "message"),
     [
         ("", "line 1: the file ends before the numbers of columns"),
-        (with_line(1, "7 3 27"), "line 1: .*name the file .qc"),
+        ("4 2 5\n0 1 -1 4\n", "line 1: .*name the file .qc"),
+        ("1 1 0 1\n", "line 1: .*no header, write matrix:path="),
+        ("6 3 4\n2 3\n", "line 1: this is a non-binary alist.* not supported"),
+        ("3 2 4\n1 2 1\n2 2\n1 3 2 1\n", "line 1: this is a non-binary alist"),
+        ("3 2\n2 2\n1 2 1\n2 2\n1 3\n1 2 2 3\n2 1\n", "line 5: this is a non-binary alist"),
+        ("3 2\n2 3\n1\n1 2\n2\n", "line 2: read as column lists alone, .* are 2 and 2"),
+        ("3 2\n2 2\n1\n1 1\n2\n", "line 4: column 2 lists the same check twice"),
+        (with_line(7, "see below"), "line 7: expected a whole number .* found 'see'"),
         (with_line(1, "-7 3"), "line 1: expected two positive numbers"),
         (with_line(1, "3 7"), "line 3: expected 3 column degrees, found 7"),
         (with_line(2, "2 4"), "line 3: column 1 has degree 3, and the header allows 0 to 2"),

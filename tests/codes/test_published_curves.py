@@ -19,7 +19,7 @@ ERRORS = 200
 
 NR_CODE, NR_FILE = "nr:bg=2,k=512,n=1024", "nr_1024_512_layered_i10.csv"
 CCSDS, ETHERNET = "CCSDS_64_128.alist", "10GBPS-ETHERNET_1723_2048.alist"
-WIMAX, WIFI = "WIMAX_288_576.alist", "WIFI_540_648.alist"
+WIMAX, WIFI = "WIMAX_288_576.alist", "wifi:n=648,rate=5/6"
 
 
 class Curve(NamedTuple):
@@ -66,7 +66,7 @@ def published(shared_data, name):
 
 def simulated(shared_data, curve, levels):
     table = harness.compare(
-        curve.code if curve.code == NR_CODE else shared_data / "matrices" / curve.code,
+        curve.code if curve.code in (NR_CODE, WIFI) else shared_data / "matrices" / curve.code,
         curve.scheduler,
         decoders=curve.decoder,
         ebn0_db=levels,

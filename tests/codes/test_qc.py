@@ -76,6 +76,32 @@ def test_redundant_layers_may_outnumber_the_blocks_on_request():
     assert load("2 3 5\n0 1\n1 2\n2 3\n", "code.qc", ",transposed=false").k == 5
 
 
+def test_shifts_for_a_larger_z_are_reduced_on_request():
+    text = "4 2 4\n0 9 -1 0\n6 -1 0 0\n"
+    with pytest.raises(InputError, match=r"found 9 \(to take shifts mod 4, write qc:path=.*code.qc,z=4\)"):
+        load(text, "code.qc")
+    for family in "qc", "matrix":
+        with pytest.warns(UserWarning, match="shifts of up to 9 are taken mod 4"):
+            code = load(text, "code.qc", ",z=4", family=family)
+        assert code.shifts.tolist() == [[0, 1, -1, 0], [2, -1, 0, 0]]
+
+
+def test_another_z_than_the_headers_is_said():
+    with pytest.warns(UserWarning, match="z=7 replaces the header's Z = 5"):
+        assert load(CLEAN, "code.qc", ",z=7").n == 28
+
+
+def test_a_note_at_the_end_is_passed_over_and_said():
+    with pytest.warns(UserWarning, match="line 5: .* ignored, such as 'found by search, girth 6'"):
+        code = load("4 2 3\n0 1 -1 0\n2 -1 0 0\n\nfound by search, girth 6\n", "code.qc")
+    assert (code.n, code.shifts.tolist()) == (12, [[0, 1, -1, 0], [2, -1, 0, 0]])
+
+
+def test_a_labelled_puncturing_line_is_no_note():
+    with pytest.raises(InputError, match=r"line 5: .* found 'sent:'"):
+        load(CLEAN + "sent: 1 0 1 1\n", "code.qc")
+
+
 @settings(max_examples=300)
 @given(base_matrices(), st.data())
 def test_damage_is_refused_or_read_as_written(base, data):

@@ -1,0 +1,107 @@
+"""MATLAB's .mat files, up to version 7.
+
+scipy unpacks whatever a file declares and trusts its type codes, so it is handed one variable, unpacked
+within the limit and looked over.
+"""
+
+import io
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from harness import InputError
+
+from .common import MAX_BYTES, Array, check_bytes, check_shape, choose, read_bytes, unpacking
+
+HDF5 = (
+    "MATLAB's version 7.3 and other HDF5 files are not supported; "
+    "in MATLAB or Octave, load the file and write save('H.mat', 'H', '-v7')"
+)
+_FILE_HEADER, _VARIABLE_HEADER = 128, 4096
+_COMPRESSED = 15
+_NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
+_SPARSE, _NUMERIC_CLASSES, _COMPLEX = 5, range(5, 16), 0x800
+
+
+def is_version_4(head: bytes) -> bool:
+    """It has no signature, but starts with a type code, two sizes, a flag and the length of a name."""
+    headers = (struct.unpack_from(f"{order}5I", head) for order in "<>" if len(head) >= 20)
+    return any(kind < 1053 and flag < 2 and 1 < name < 65 for kind, _, _, flag, name in headers)
+
+
+def read_mat_4(path: Path, variable: str | None) -> Array:
+    from scipy.io import loadmat, whosmat
+
+    data = read_bytes(path)
+    with unpacking(path):
+        shapes = {name: tuple(shape) for name, shape, kind in whosmat(_file(data)) if kind != "char"}
+        name = choose(shapes, variable)
+        check_shape(shapes[name])
+        return loadmat(_file(data), variable_names=[name])[name]
+
+
+def read_mat(path: Path, variable: str | None) -> Array:
+    from scipy.io import loadmat
+
+    data = read_bytes(path)
+    with unpacking(path):
+        order = {b"IM": "<", b"MI": ">"}[data[126:_FILE_HEADER]]
+        shapes, stored = {}, {}
+        for kind, body in _elements(memoryview(data)[_FILE_HEADER:], order, padded=False):
+            parts = _elements(_unpacked(kind, body, _VARIABLE_HEADER), order)
+            (flags,) = struct.unpack_from(f"{order}I", next(parts)[1])
+            if flags & 0xFF in _NUMERIC_CLASSES:
+                sizes, name = next(parts)[1], bytes(next(parts)[1]).decode("latin-1")
+                if name:  # MATLAB keeps the innards of objects in an array with no name.
+                    shapes[name] = struct.unpack(f"{order}{len(sizes) // 4}i", sizes)
+                    stored[name] = kind, body, flags
+        name = choose(shapes, variable)
+        check_shape(shapes[name])
+        kind, body, flags = stored[name]
+        if flags & _COMPLEX:
+            raise InputError(f"{name} is complex; a matrix holds whole numbers")
+        body = _unpacked(kind, body, MAX_BYTES + 9)
+        check_bytes(len(body))
+        _check_parts(body, order, 6 if flags & 0xFF == _SPARSE else 4)
+        alone = b"".join([data[:_FILE_HEADER], struct.pack(f"{order}2I", 14, len(body)), body])
+        return loadmat(_file(alone))[name]
+
+
+def _file(data: bytes) -> Any:
+    """scipy reads open files, though its type stubs allow only names."""
+    return io.BytesIO(data)
+
+
+def _unpacked(kind: int, body: memoryview, limit: int) -> memoryview:
+    """The start of a variable's content."""
+    if kind != _COMPRESSED:
+        return body[:limit]
+    stream = zlib.decompressobj()
+    content = stream.decompress(body, limit)
+    if len(content) < limit and not stream.eof:
+        raise ValueError("a variable ends early")
+    return memoryview(content)[8:]
+
+
+def _elements(data: memoryview, order: str, *, padded: bool = True) -> Iterator[tuple[int, memoryview]]:
+    """The type and content of each element in a run of them."""
+    at = 0
+    while at < len(data):
+        kind, size = struct.unpack_from(f"{order}2I", data, at)
+        if kind >> 16:  # Up to four bytes share the tag's eight.
+            yield kind & 0xFFFF, data[at + 4 : at + 4 + min(kind >> 16, 4)]
+            at += 8
+            continue
+        if at + 8 + size > len(data):
+            raise ValueError("a variable ends early")
+        yield kind, data[at + 8 : at + 8 + size]
+        at += 8 + size + -size % 8 * padded
+
+
+def _check_parts(body: memoryview, order: str, count: int) -> None:
+    """Flags, shape, name, a sparse matrix's two index arrays, and the values."""
+    parts = [part for _, part in zip(range(count), _elements(body, order), strict=False)]
+    if len(parts) < count or len(parts[0][1]) != 8 or any(kind not in _NUMBER_TYPES for kind, _ in parts[3:]):
+        raise ValueError("a variable is not laid out as a matrix")

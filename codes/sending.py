@@ -1,0 +1,36 @@
+"""Options that say how a code's bits are sent."""
+
+import dataclasses
+import re
+import warnings
+
+import numpy as np
+
+from harness import Code, InputError
+
+_RANGE = re.compile(r"\s*([0-9]{1,18})\s*[-–]\s*([0-9]{1,18})\s*")
+
+
+def punctured(code: Code, ranges: str | None) -> Code:
+    """The code without the columns in ranges such as `1-54,100-108`."""
+    if ranges is None:
+        return code
+    chosen = np.zeros(code.columns, np.bool_)
+    for part in ranges.split(","):
+        # A lone 54 may be a column or a count, and 1:54 means one thing in MATLAB and another in Python.
+        match = _RANGE.fullmatch(part)
+        if not match or not 1 <= int(match[1]) <= int(match[2]) <= code.columns:
+            raise InputError(
+                f"puncture={ranges}: write FIRST-LAST, with both ends included and columns counted from 1 to "
+                f"{code.columns}; 1-2 is the first two, and {code.columns}-{code.columns} the last alone"
+            )
+        chosen[int(match[1]) - 1 : int(match[2])] = True
+    copies = np.where(chosen, 0, code.copies)
+    if copies.sum() < code.k:
+        raise InputError(f"puncture={ranges} leaves {copies.sum()} bits to send, fewer than k = {code.k}")
+    if chosen.sum() % code.z and not chosen[code.columns // code.z :].any():
+        warnings.warn(
+            f"puncture={ranges} counts single columns, not blocks; the first block is 1-{code.z}",
+            stacklevel=2,
+        )
+    return dataclasses.replace(code, copies=copies, punctured=code.punctured | chosen)
