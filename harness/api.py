@@ -150,6 +150,6 @@ def compare(
     execute(
         campaign, command="harness.compare()", out=folder, workers=workers, cluster=cluster, progress=progress
     )
-    for fault in campaign.faults:
+    for fault in campaign.faults + ([] if progress else campaign.notices):
         warnings.warn(fault, stacklevel=2)
     return pd.DataFrame(summarise(campaign.cells, target_bler))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
+from ..digest import digest
 from ..model.schedule import Schedule
 from .tally import Tally
 
@@ -46,6 +47,13 @@ class Cell:
     @property
     def frames(self) -> int:
         return sum(batch.frames for batch in self.batches)
+
+    @property
+    def key(self) -> str:
+        """Of the cell as it was spelled."""
+        return digest(
+            self.code, self.scheduler, self.decoder, self.snr_db, self.iterations, self.stop, self.seed
+        )
 
     @property
     def contest(self) -> tuple[object, ...]:

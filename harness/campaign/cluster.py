@@ -14,7 +14,7 @@ from ..errors import InputError, describe
 from ..model.code import Code
 from ..model.problem import Problem
 from ..registry.entries import Bound
-from ..registry.fingerprint import engine_fingerprint
+from ..registry.fingerprint import harness_fingerprint
 from ..registry.loading import PluginFile
 from ..registry.registry import Registry
 from .tasks import Context
@@ -31,7 +31,7 @@ class Expectation(NamedTuple):
     """The code that the driver runs, which a worker must share."""
 
     files: tuple[PluginFile, ...]
-    engine: str
+    harness: str
     plugins: tuple[tuple[str, str, str, bool], ...]
     """Kind, name, fingerprint, and whether this run names it."""
 
@@ -39,14 +39,14 @@ class Expectation(NamedTuple):
 @functools.lru_cache(8)
 def _worker_context(expected: Expectation) -> Context | str:
     """The worker's own registry, or how it differs from the driver's."""
-    if engine_fingerprint() != expected.engine:
+    if harness_fingerprint() != expected.harness:
         return "runs another version of ldpc-harness"
     registry = Registry(expected.files)
     for kind, name, fingerprint, needed in expected.plugins:
         entry = registry.entries[kind].get(name)
         if entry is None and needed:
             return f"lacks the {kind} {name!r}" + "".join(f" ({o}: {cause})" for o, cause in registry.faults)
-        if entry is not None and entry.fingerprint != fingerprint:
+        if entry is not None and entry.source_fingerprint != fingerprint:
             return f"has other code for the {kind} {name!r} (from {entry.origin})"
     return Context(registry, threading.Event())
 
@@ -85,11 +85,11 @@ class Cluster:
             raise InputError('--cluster needs dask; in the checkout, run: pip install ".[cluster]"') from None
         needed = {(bound.entry.kind, bound.entry.name) for bound in used}
         plugins = tuple(
-            (kind, name, entry.fingerprint, (kind, name) in needed)
+            (kind, name, entry.source_fingerprint, (kind, name) in needed)
             for kind in ("scheduler", "metric", "decoder")
             for name, entry in registry.entries[kind].items()
         )
-        self._address, self._expected = address, Expectation(registry.files, engine_fingerprint(), plugins)
+        self._address, self._expected = address, Expectation(registry.files, harness_fingerprint(), plugins)
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # Failures get one line, below.
         try:
             if not address.strip():

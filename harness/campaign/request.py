@@ -10,9 +10,9 @@ from ..errors import InputError, NotApplicable
 from ..model.code import Code
 from ..model.problem import Problem, whole_number
 from ..registry.entries import Bound
-from ..registry.fingerprint import engine_fingerprint
 from ..registry.registry import Registry
 from .cell import Cell
+from .keys import problem_key
 from .suite import Case, load_suite, parse_levels
 
 BASELINE = "lbp"
@@ -125,11 +125,6 @@ def _groups_of(case: Case, code: Code, request: Request, registry: Registry) -> 
     }
     levels = snr_db or [level + snr_minus_ebn0(code) for level in ebn0_db]
     return [Group(Problem(code, level, **settings, _registry=registry), frames) for level in levels]
-
-
-def problem_key(problem: Problem) -> str:
-    settings = problem.snr_db, problem.iterations, problem.stop, problem.seed
-    return digest(engine_fingerprint(), problem.code.structure_digest, settings)
 
 
 def _entrant(case: Case, problem: Problem, scheduler: Bound, decoder: Bound) -> Entrant:

@@ -15,7 +15,8 @@ from . import tasks
 from .batches import BatchQueue, Lane
 from .cell import Cell
 from .dispatcher import Dispatcher, Job
-from .request import CORE_METRICS, Entrant, Request, bind_metrics, make_groups, problem_key
+from .keys import problem_key
+from .request import CORE_METRICS, Entrant, Request, bind_metrics, make_groups
 from .statistics import FIELDS, frame_statistic, grouped
 from .store import Store
 from .tally import Tally
@@ -32,6 +33,8 @@ class Campaign:
         self.request, self.registry = request, registry
         self.faults: list[str] = []
         """What went wrong in plugins, each cause once."""
+        self.notices: list[str] = []
+        """What the user should know, though nothing failed."""
         self.has_begun = False
         self._metrics = bind_metrics(request, registry)
         for text in sorted(self._metrics.keys() & set(FIELDS) - set(CORE_METRICS)):
@@ -57,6 +60,11 @@ class Campaign:
         try:
             self._design()
             dispatcher.drain("designing")
+            if stale := store.count_outdated(self.cells):
+                self._notify(
+                    f"{stale} stored cell{'s' * (stale > 1)} came from other code or files (an upgrade, or an "
+                    "edit) and must start afresh; `report` keeps the old results while they are longer"
+                )
             self._measure()
             if trace:
                 self._trace()
@@ -65,6 +73,10 @@ class Campaign:
         finally:
             dispatcher.progress.close()
             self._snapshot()
+
+    def _notify(self, message: str) -> None:
+        self.notices.append(message)
+        self._dispatcher.progress.note(message)
 
     def _usable(self, result: object) -> bool:
         if not isinstance(result, Setback):

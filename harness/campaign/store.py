@@ -3,7 +3,6 @@
 import contextlib
 import json
 import sqlite3
-import struct
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -20,6 +19,7 @@ from .tally import Tally, pack, unpack
 FILE_NAME = "results.sqlite"
 FORMAT = 1
 _APPLICATION_ID = int.from_bytes(b"LDPC")
+_MARKS = "user_version", "application_id"
 _SCHEMA = f"""
 CREATE TABLE IF NOT EXISTS schedules (key TEXT PRIMARY KEY, data BLOB NOT NULL);
 CREATE TABLE IF NOT EXISTS batches (
@@ -61,15 +61,23 @@ class Store:
 
     @staticmethod
     def _check_header(path: Path) -> None:
-        """Read without SQLite, which might recover, and so rewrite, a file that is not ours to touch."""
+        """Read as immutable, since SQLite might recover, and so rewrite, a file that is not ours to touch.
+
+        Closing a plain descriptor instead would drop every lock that this process holds on the file.
+        """
         if not path.is_file() or not path.stat().st_size:
             return
-        with path.open("rb") as file:
-            header = file.read(72).ljust(72, b"\0")
-        version, application = struct.unpack(">i4xi", header[60:])
-        if not any(header) and path.with_name(path.name + "-journal").exists():
+        version = application = 0
+        with (
+            contextlib.closing(sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)) as db,
+            contextlib.suppress(sqlite3.DatabaseError),
+        ):
+            # A file shorter than its header says is being written, or is told from damage further on.
+            db.execute("PRAGMA writable_schema = ON")
+            version, application = (db.execute(f"PRAGMA {name}").fetchone()[0] for name in _MARKS)
+        if not application and _is_first_journal(path.with_name(path.name + "-journal")):
             return  # Its creation was cut short.
-        if not header.startswith(b"SQLite format 3\0") or application != _APPLICATION_ID or version < 1:
+        if application != _APPLICATION_ID or version < 1:
             raise sqlite3.DatabaseError("it is not a result store")
         if version > FORMAT:
             raise StoreError(
@@ -144,45 +152,65 @@ class Store:
         self._write([("INSERT OR IGNORE INTO measurements VALUES (?, ?)", (key, _document(value)))])
 
     def add_cells(self, cells: Iterable[Cell], run: dict[str, Any]) -> None:
-        """Record what a report should show. Of two runs of the same cell, the longer stays."""
-        statement = """
+        """Record what a report should show. Of two runs of the same cell, the longer stays.
+
+        A result that other code replaces is set aside, under its key followed by its counters' key.
+        """
+        set_aside = """
+            INSERT INTO cells SELECT key || counts_key, counts_key, frames, data FROM cells
+            WHERE key = ? AND counts_key != ? AND frames > ? ON CONFLICT (key) DO UPDATE
+            SET frames = excluded.frames, data = excluded.data WHERE frames < excluded.frames
+        """
+        record = """
             INSERT INTO cells VALUES (?, ?, ?, ?) ON CONFLICT (key) DO UPDATE
             SET counts_key = excluded.counts_key, frames = excluded.frames, data = excluded.data
             WHERE counts_key != excluded.counts_key OR (frames <= excluded.frames AND data != excluded.data)
         """
         statements: list[tuple[str, tuple[object, ...]]] = []
-        for cell in cells:
-            if cell.batches or cell.note:
-                key = digest(
-                    cell.code,
-                    cell.scheduler,
-                    cell.decoder,
-                    cell.snr_db,
-                    cell.iterations,
-                    cell.stop,
-                    cell.seed,
-                )
-                data = _document(
-                    cell.description() | {"batch_frames": [batch.frames for batch in cell.batches]}
-                )
-                statements.append((statement, (key, cell.counts_key, cell.frames, data)))
+        for cell in (cell for cell in cells if cell.batches or cell.note):
+            data = _document(cell.description() | {"batch_frames": [batch.frames for batch in cell.batches]})
+            values = cell.key, cell.counts_key, cell.frames
+            statements += [(set_aside, values), (record, (*values, data))]
         if statements:
             self._write(
                 [*statements, ("INSERT OR IGNORE INTO runs VALUES (?, ?)", (digest(run), _document(run)))]
             )
 
+    def count_outdated(self, cells: Iterable[Cell]) -> int:
+        """How many of the cells were last counted by other code, or from other files."""
+        stored = dict(self._rows("SELECT key, counts_key FROM cells WHERE frames > 0"))
+        return sum(
+            stored.get(cell.key, cell.counts_key) != cell.counts_key for cell in cells if cell.counts_key
+        )
+
     def cells(self) -> list[Cell]:
-        cells = []
-        for description in self._documents("SELECT data FROM cells ORDER BY rowid"):
-            with self._guard():
-                sizes = description.pop("batch_frames")
-                cell = Cell(**description, schedule=self.schedule(description["design_key"]))
-                for first, frames in zip(np.cumsum([0, *sizes]).tolist(), sizes, strict=False):
-                    if (batch := self.batch(cell.counts_key, first, frames)) is None:
-                        raise LookupError("a batch is missing")
-                    cell.batches.append(batch)
-            cells.append(cell)
-        return cells
+        """Each cell's latest result, and under another label any longer one that it replaced."""
+        latest: dict[str, Cell] = {}
+        earlier: list[Cell] = []
+        for key, data in self._rows("SELECT key, data FROM cells ORDER BY rowid"):
+            cell = self._cell(data)
+            if key == cell.key:
+                latest[key] = cell
+            elif cell.frames > latest[cell.key].frames:
+                if cell.counts_key == latest[cell.key].counts_key:
+                    latest[cell.key] = cell
+                else:
+                    earlier.append(cell)
+        longest = {cell.key: cell for cell in sorted(earlier, key=lambda cell: cell.frames)}
+        for cell in longest.values():
+            cell.label += " (earlier code)"
+        return [*latest.values(), *longest.values()]
+
+    def _cell(self, data: bytes) -> Cell:
+        with self._guard():
+            description = json.loads(zlib.decompress(data))
+            sizes = description.pop("batch_frames")
+            cell = Cell(**description, schedule=self.schedule(description["design_key"]))
+            for first, frames in zip(np.cumsum([0, *sizes]).tolist(), sizes, strict=False):
+                if (batch := self.batch(cell.counts_key, first, frames)) is None:
+                    raise LookupError("a batch is missing")
+                cell.batches.append(batch)
+        return cell
 
     def runs(self) -> list[dict[str, Any]]:
         """The command, seed and versions of each distinct run."""
@@ -191,6 +219,13 @@ class Store:
     def _documents(self, query: str, *values: object) -> list[Any]:
         with self._guard():
             return [json.loads(zlib.decompress(data)) for (data,) in self._rows(query, *values)]
+
+
+def _is_first_journal(path: Path) -> bool:
+    """Whether a rollback journal leads back to an empty file: its header gives the size before."""
+    with contextlib.suppress(OSError), path.open("rb") as journal:
+        return journal.read(20)[16:] == bytes(4)
+    return False
 
 
 def _document(value: object) -> bytes:

@@ -15,7 +15,7 @@ from ..model.metrics import DensityMetric, FrameMetric, ScheduleMetric
 from ..model.problem import Problem
 from ..model.schedule import Schedule
 from .blame import explain, is_invalid_value
-from .fingerprint import callable_fingerprint
+from .fingerprint import callable_fingerprint, package_fingerprint
 from .options import parameters
 
 _RETURNS: dict[str, tuple[type, ...]] = {
@@ -48,7 +48,18 @@ class Entry:
 
     @functools.cached_property
     def fingerprint(self) -> str:
-        return self.plugin_fingerprint + callable_fingerprint(self.function)
+        own_version = str(getattr(self.function, "__results_version__", ""))
+        return self.plugin_fingerprint + callable_fingerprint(self.function) + own_version
+
+    @property
+    def source_fingerprint(self) -> str:
+        """The same, whatever version the plugin declares."""
+        return self.fingerprint + package_fingerprint(self.function, declared=False)
+
+    def keyed(self, options: dict[str, Any]) -> dict[str, Any]:
+        """The options that tell results apart: not those added later, while they have their defaults."""
+        later, known = getattr(self.function, "__later_options__", ()), parameters(self.function)
+        return {k: value for k, value in options.items() if k not in later or value != known[k].default}
 
 
 @dataclass(frozen=True)

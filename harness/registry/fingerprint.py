@@ -17,6 +17,7 @@ import numpy as np
 from ..digest import digest
 
 LIBRARIES = {"llvmlite", "numba", "numpy", "pandas", "scipy", *sys.stdlib_module_names}
+_PLAIN = int, float, str
 _PACKAGE_SUFFIXES = {".py", ".csv", ".json", ".txt", ".npy", ".npz", ".alist", ".qc"}
 
 
@@ -102,26 +103,32 @@ def _module_fingerprint(name: str, seen: set[str], *, own: bool) -> str | None:
     return source_fingerprint(path.read_bytes(), seen)
 
 
-def package_fingerprint(value: object) -> str:
-    """Hash the package or module that defines a value. Read once, as Python reads its code once."""
+def package_fingerprint(value: object, *, declared: bool = True) -> str:
+    """Hash the package or module that defines a value. Read once, as Python reads its code once.
+
+    A package that declares a `__results_version__` is taken at its word, unless `declared` is false.
+    """
     module = inspect.getmodule(value)
     if module is None or module.__name__ == "__main__":
         return ""
+    package = module.__name__.partition(".")[0]
+    if declared and (version := getattr(sys.modules.get(package), "__results_version__", None)):
+        return str(version)
     of_file: str = vars(module).get("__fingerprint__", "")
-    return of_file or _package_fingerprint(module.__name__.partition(".")[0], id(module.__spec__))
+    return of_file or _package_fingerprint(package, id(module.__spec__))
 
 
 def callable_fingerprint(function: object) -> str:
     """Hash a registered callable: by its source, or by its bytecode if it was typed into a notebook."""
+    # Plain values are hashed one by one, as in the keys of every released store.
     if isinstance(function, functools.partial):
-        return digest(
-            callable_fingerprint(function.func), code_fingerprint((function.args, function.keywords))
-        )
+        keywords = [part for pair in function.keywords.items() for part in pair]
+        is_plain = not function.args and all(isinstance(part, _PLAIN) for part in keywords)
+        bound = digest(*keywords) if is_plain else code_fingerprint((function.args, function.keywords))
+        return digest(callable_fingerprint(function.func), bound)
     cells = [cell.cell_contents for cell in getattr(function, "__closure__", None) or ()]
     if source := package_fingerprint(function):
-        return digest(
-            source, code_fingerprint([cell for cell in cells if isinstance(cell, int | float | str)])
-        )
+        return digest(source, digest(*(cell for cell in cells if isinstance(cell, _PLAIN))))
     return code_fingerprint((function, type(function).__call__, getattr(function, "__dict__", None)))
 
 
@@ -131,7 +138,5 @@ def _package_fingerprint(name: str, _reload_marker: int) -> str:
 
 
 @functools.cache
-def engine_fingerprint() -> str:
-    """Hash the parts of the harness that results depend on."""
-    root = Path(__file__).parents[1]
-    return digest(*(folder_fingerprint(root / part) for part in ("model", "simd", "engine", "density")))
+def harness_fingerprint() -> str:
+    return folder_fingerprint(Path(__file__).parents[1])

@@ -99,7 +99,9 @@ class Registry:
             raise InputError(f"{kind} {text}: {error}") from None
         if folder:
             options = {k: folder / v if isinstance(v, Path) else v for k, v in options.items()}
-        parts = [(option, self._content(value, entry)) for option, value in sorted(options.items())]
+        parts = [
+            (option, self._content(value, entry)) for option, value in sorted(entry.keyed(options).items())
+        ]
         reads_files = any(map(_names_file, options.values()))
         return Bound(entry, text, options, digest(kind, entry.name, entry.fingerprint, parts), reads_files)
 
