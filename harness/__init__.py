@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from .model.metrics import FrameMetric as FrameMetric
     from .model.metrics import Frames as Frames
     from .model.metrics import ScheduleMetric as ScheduleMetric
-    from .model.problem import Problem as Problem
     from .model.schedule import Schedule as Schedule
     from .registry.hookspecs import hookimpl as hookimpl
+    from .registry.problem import Problem as Problem
 
 __version__ = "0.1.0"
 
@@ -38,7 +38,7 @@ _HOMES = {
     "model.decoder": ("Check", "Decoder", "NumberFormat"),
     "model.dynamic": ("DynamicSchedule",),
     "model.metrics": ("DensityMetric", "FrameMetric", "Frames", "ScheduleMetric"),
-    "model.problem": ("Problem",),
+    "registry.problem": ("Problem",),
     "model.schedule": ("Schedule",),
     "registry.hookspecs": ("hookimpl",),
 }

@@ -18,8 +18,8 @@ from .errors import InputError
 from .model.code import Code
 from .model.decoder import Decoder
 from .model.dynamic import DynamicSchedule
-from .model.problem import Problem
 from .model.schedule import Schedule
+from .registry.problem import Problem
 from .registry.registry import Registry, with_plugins
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ def decode(
 
     The last axis holds either one LLR per column, or the n bits sent in the order sent.
     """
-    from .engine.arrays import decode_array
+    from .simulation.given_llrs import decode_array
 
     registry = _registry(plugins)
     problem = Problem(_code(code, registry), 0, iterations=iterations, stop=stop)

@@ -8,7 +8,7 @@ def test_conformance(case):
 import os
 from collections.abc import Iterable
 
-from .registry.conformance import Case, cases_of_entries, cases_of_name, loading_case
+from .conformance.cases import Case, cases_of_entries, cases_of_name, loading_case
 from .registry.registry import with_plugins
 
 __all__ = ["Case", "conformance_cases"]

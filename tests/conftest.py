@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -7,12 +8,11 @@ from typing import NamedTuple
 import pytest
 from hypothesis import settings
 
+from harness.campaign import tasks
 from harness.cli import invoke
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
-
-ROOT = Path(__file__).parents[1]
 
 
 class Outcome(NamedTuple):
@@ -52,7 +52,28 @@ def cli_process(tmp_path):
 
 @pytest.fixture(scope="session")
 def shared_data():
-    folder = ROOT.parent / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("third-party matrices and curves are not redistributed, and ../shared/data is absent")
-    return folder
+    if not (folder := os.environ.get("LDPC_HARNESS_TEST_DATA")):
+        pytest.skip("third-party data is not redistributed; LDPC_HARNESS_TEST_DATA names its folder")
+    return Path(folder)
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing the figures would take most of a test's time."""
+    monkeypatch.setattr("harness.report.folder.write_report", lambda *_, **__: None)
+
+
+@pytest.fixture
+def decoded(monkeypatch):
+    """The frames that were really decoded, summed over cells, since the last call."""
+    counts, real = [], tasks.decode_batch
+
+    def spy(context, problem, first, frames, entrants):
+        counts.append(frames * len(entrants))
+        return real(context, problem, first, frames, entrants)
+
+    def total():
+        return sum(counts.pop() for _ in list(counts))
+
+    monkeypatch.setattr(tasks, "decode_batch", spy)
+    return total

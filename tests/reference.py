@@ -4,7 +4,8 @@ import numpy as np
 
 import harness
 from harness.digest import generator
-from harness.engine.channel import from_groups, transmit, unpack
+from harness.link.transmission import transmit
+from harness.model.groups import from_groups, unpack
 
 
 def noisy_frames(code, snr_db, frames, seed=0):

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ..engine.batching import batch_spans
+from ..simulation.batching import batch_spans
 from .request import Entrant, Group
 from .store import Store
 from .tally import Tally

@@ -11,11 +11,11 @@ from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 from ..errors import InputError, describe
+from ..fingerprint import harness_fingerprint
 from ..model.code import Code
-from ..model.problem import Problem
 from ..registry.entries import Bound
-from ..registry.fingerprint import harness_fingerprint
 from ..registry.loading import PluginFile
+from ..registry.problem import Problem
 from ..registry.registry import Registry
 from .tasks import Context
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
-from ..model.problem import Problem
+from ..registry.problem import Problem
 from .progress import Progress
 from .workers import Workers
 

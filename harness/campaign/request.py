@@ -8,8 +8,9 @@ from typing import Any
 from ..digest import digest
 from ..errors import InputError, NotApplicable
 from ..model.code import Code
-from ..model.problem import Problem, whole_number
+from ..model.settings import whole_number
 from ..registry.entries import Bound
+from ..registry.problem import Problem
 from ..registry.registry import Registry
 from .cell import Cell
 from .keys import problem_key

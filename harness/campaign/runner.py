@@ -62,8 +62,8 @@ class Campaign:
             dispatcher.drain("designing")
             if stale := store.count_outdated(self.cells):
                 self._notify(
-                    f"{stale} stored cell{'s' * (stale > 1)} came from other code or files (an upgrade, or an "
-                    "edit) and must start afresh; `report` keeps the old results while they are longer"
+                    f"{stale} stored cell{'s' * (stale > 1)} came from other code or files (an upgrade, "
+                    "or an edit) and must start afresh; `report` keeps the old results while they are longer"
                 )
             self._measure()
             if trace:

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..errors import InputError, NotApplicable, PluginError, describe
 from ..model.metrics import DensityMetric, Metric, ScheduleMetric
-from ..model.problem import Problem
 from ..model.schedule import Schedule
 from ..registry.blame import explain
+from ..registry.problem import Problem
 from ..registry.registry import Registry
 from .tally import Tally
 
@@ -89,7 +89,7 @@ def trace(
 ) -> dict[str, Any] | Setback:
     """One scheduler's lines in Figure 1."""
     from ..density import curve
-    from ..engine.trace import error_curves
+    from ..simulation.error_curves import error_curves
 
     def curves() -> dict[str, Any]:
         errors = error_curves(problem, schedule, context.registry.bind("decoder", decoder).build(), frames)
@@ -114,8 +114,9 @@ def decode_batch(
     entrants: Sequence[tuple[Schedule | str, str]],
 ) -> list[Tally | Setback]:
     """Decode one batch under each pair of schedule (or dynamic scheduler) and decoder."""
-    from ..engine.channel import Received, bit_errors
-    from ..engine.simulation import Prepared, chunks, prepare
+    from ..link.transmission import bit_errors
+    from ..model.groups import Received
+    from ..simulation.frames import Prepared, chunks, prepare
 
     def set_up(schedule: Schedule | str, decoder: str) -> Prepared:
         rule = context.registry.bind("decoder", decoder).build()

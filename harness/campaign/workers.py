@@ -6,7 +6,8 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol
 
-from ..model.problem import Problem, whole_number
+from ..model.settings import whole_number
+from ..registry.problem import Problem
 from ..registry.registry import Registry
 from .tasks import Context
 

@@ -26,7 +26,8 @@ def check(
     """
     from unittest import SkipTest
 
-    from ..registry import conformance, samples
+    from ..conformance import cases as conformance
+    from ..conformance import samples
     from ..report.escaping import plain_text
 
     files = (*plugins, *(name for name in names if name.lower().endswith(".py") and ":" not in name[2:]))

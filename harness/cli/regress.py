@@ -28,7 +28,7 @@ def regress(published: Path, schedulers: tuple[str, ...], frames: int, workers: 
     from ..campaign.runner import Campaign
     from ..campaign.statistics import summarise
     from ..errors import unknown_name
-    from ..model.problem import whole_number
+    from ..model.settings import whole_number
     from ..report.formats import TABLE_WRITERS
     from ..report.tables import Table
 

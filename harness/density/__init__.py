@@ -1,8 +1,20 @@
 """Density evolution: what a schedule does to the information in the graph, without decoding."""
 
-from .candidates import OrderSearch
+from typing import TYPE_CHECKING, Any
+
 from .evolution import curve, tau, threshold
 from .rca import entropy, reciprocal
-from .sequences import SequenceSearch
+
+if TYPE_CHECKING:
+    from ..search import OrderSearch, SequenceSearch
 
 __all__ = ["OrderSearch", "SequenceSearch", "curve", "entropy", "reciprocal", "tau", "threshold"]
+
+
+def __getattr__(name: str) -> Any:
+    """The searches live in `harness.search`, and were released under this name too."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .. import search
+
+    return getattr(search, name)

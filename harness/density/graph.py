@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.code import Indices
-from ..model.problem import Problem
+from ..model.settings import Settings
 from .rca import entropy, snr_with_entropy
 
 
@@ -21,11 +21,11 @@ class Graph(NamedTuple):
     """What a metric's sum is divided by."""
 
 
-def channel_snr(problem: Problem) -> NDArray[np.float64]:
+def channel_snr(problem: Settings) -> NDArray[np.float64]:
     return np.asarray(np.minimum(10 ** (problem.snr_db / 10) / 2 * problem.code.copies, 1e6))
 
 
-def lifted_graph(problem: Problem) -> Graph:
+def lifted_graph(problem: Settings) -> Graph:
     code = problem.code
     starts, columns = code.check_starts.copy(), code.edge_columns.copy()
     return Graph(
@@ -37,7 +37,7 @@ def rows_of(present: NDArray[np.bool_]) -> tuple[Indices, Indices]:
     return np.cumsum(np.r_[0, present.sum(axis=1)], dtype=np.int32), np.nonzero(present)[1].astype(np.int32)
 
 
-def base_graph(problem: Problem) -> Graph:
+def base_graph(problem: Settings) -> Graph:
     """One row per layer. A block that is partly sent, or partly known, gets its mean entropy."""
     code = problem.code
     costs = 2.0 * np.diff(code.check_starts[code.layer_starts])

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ..errors import NotApplicable, PluginError
 from ..model.code import Code
 from ..model.metrics import DensityMetric, Term
-from ..model.problem import Problem
 from ..model.schedule import Schedule
+from ..model.settings import Settings
 from .densities import CERTAIN, UNKNOWN, at_bit, at_check, entropy_of, gaussian
 from .graph import channel_snr
 from .rca import Reals, snr_with_entropy
@@ -51,7 +51,7 @@ class _Evolution:
     certain bit in its place, and a bit without it gets no message.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Settings) -> None:
         code = problem.code
         assert code.lifted_columns is not None
         _, block_of = np.unique(code.lifted_columns // code.z, return_inverse=True)
@@ -105,7 +105,9 @@ def _sum(term: Term | None, entropies: Reals, counts: np.ndarray) -> float:
     return 0.0 if term is None else float((counts * np.asarray(term(snr_with_entropy(entropies)))).sum())
 
 
-def quantised_values(problem: Problem, run: Schedule, metric: DensityMetric, nmp: NDArray[np.int64]) -> Reals:
+def quantised_values(
+    problem: Settings, run: Schedule, metric: DensityMetric, nmp: NDArray[np.int64]
+) -> Reals:
     """The metric once so many messages of the run have been passed."""
     code = problem.code
     costs = 2 * np.diff(code.check_starts[code.layer_starts])

@@ -230,9 +230,9 @@ class Code:
 
     def encode(self, payload: ArrayLike) -> NDArray[np.uint8]:
         """Codewords of shape (..., columns) for payload bits of shape (..., k)."""
-        from ..engine.channel import encode_bits
+        from .encoding import encode_bits
 
-        return encode_bits(self, payload)
+        return encode_bits(self._encoder, self.columns, payload)
 
 
 def _copies(sent: ArrayLike | None, columns: int) -> Indices:

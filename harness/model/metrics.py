@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,9 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import unknown_name
 from .code import Code
 from .schedule import Schedule
-
-if TYPE_CHECKING:
-    from .problem import Problem
 
 Term: TypeAlias = Callable[[NDArray[np.float64]], ArrayLike]
 
@@ -42,7 +39,8 @@ class FrameMetric:
 class ScheduleMetric:
     """A number counted from a static schedule, without decoding."""
 
-    value: Callable[["Problem", Schedule], float]
+    value: Callable[[Any, Schedule], float]
+    """(problem, schedule) → a number."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,9 +5,15 @@ import traceback
 from pathlib import Path
 
 from ..errors import describe
-from .fingerprint import LIBRARIES
+from ..fingerprint import LIBRARIES
 
-_VALIDATORS = ("harness.model.code", "harness.model.schedule", "harness.model.dynamic", "harness.density")
+_VALIDATORS = (
+    "harness.model.code",
+    "harness.model.schedule",
+    "harness.model.dynamic",
+    "harness.density",
+    "harness.search",
+)
 
 
 def _frames(error: BaseException) -> list[tuple[str, str, int]]:

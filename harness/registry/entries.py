@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, NotApplicable, PluginError
+from ..fingerprint import callable_fingerprint, package_fingerprint
 from ..model.code import Code
 from ..model.decoder import Decoder
 from ..model.dynamic import DynamicSchedule
 from ..model.metrics import DensityMetric, FrameMetric, ScheduleMetric
-from ..model.problem import Problem
 from ..model.schedule import Schedule
+from ..model.settings import Settings
 from .blame import explain, is_invalid_value
-from .fingerprint import callable_fingerprint, package_fingerprint
 from .options import parameters
 
 _RETURNS: dict[str, tuple[type, ...]] = {
@@ -103,7 +103,7 @@ class Bound:
             return False
         return self.entry.kind == "code" or not is_invalid_value(error)
 
-    def design(self, problem: Problem) -> Schedule | DynamicSchedule:
+    def design(self, problem: Settings) -> Schedule | DynamicSchedule:
         schedule: Schedule | DynamicSchedule = self.build(problem)
         if isinstance(schedule, Schedule):
             try:

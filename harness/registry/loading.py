@@ -15,8 +15,8 @@ import pluggy
 
 from ..errors import InputError, PluginError, unknown_name
 from ..files.text import read_text
+from ..fingerprint import source_fingerprint
 from . import hookspecs
-from .fingerprint import source_fingerprint
 
 KINDS = ("scheduler", "metric", "decoder", "code", "suite")
 HOOKS = {f"register_{kind}s": kind for kind in KINDS}

@@ -11,9 +11,9 @@ from typing import Any, NoReturn
 from ..digest import digest
 from ..errors import InputError, PluginError, unknown_name
 from ..files.text import MAX_BYTES
+from ..fingerprint import package_fingerprint
 from .blame import explain
 from .entries import Bound, Entry
-from .fingerprint import package_fingerprint
 from .loading import KINDS, PluginFile, entry_points, registrations, source_of
 from .options import convert_options, parameters, split_options
 

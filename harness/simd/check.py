@@ -20,12 +20,11 @@ from numba.extending import (
     register_model,
 )
 
-from .compiler import inline
+from .compiler import INLINE_OPTIONS, inline
 from .primitives import intrinsic
 
 SCRATCH_PER_EDGE = 4
 _FIELDS = ("degree", "options", "scratch", "wiring")
-_INLINE = {"forceinline": True, "error_model": "numpy"}
 
 
 class _CheckType(types.Type):  # type: ignore[misc]
@@ -125,10 +124,10 @@ def _slot(index: int, size: int) -> int:
     return index
 
 
-overload_method(_CheckType, "receive", jit_options=_INLINE)(_receive)
-overload_method(_CheckType, "send", jit_options=_INLINE)(_send)
-overload(operator.getitem, jit_options=_INLINE)(_read_scratch)
-overload(operator.setitem, jit_options=_INLINE)(_write_scratch)
+overload_method(_CheckType, "receive", jit_options=INLINE_OPTIONS)(_receive)
+overload_method(_CheckType, "send", jit_options=INLINE_OPTIONS)(_send)
+overload(operator.getitem, jit_options=INLINE_OPTIONS)(_read_scratch)
+overload(operator.setitem, jit_options=INLINE_OPTIONS)(_write_scratch)
 
 
 def check_constructor(receive: Callable[..., Any], send: Callable[..., Any], fixed: int | None) -> Any:

@@ -16,13 +16,14 @@ import numpy as np
 from numba.core.caching import FunctionCache
 
 from ..digest import digest
-from ..registry.fingerprint import code_fingerprint
+from ..fingerprint import code_fingerprint
 from .primitives import VECTOR_BYTES
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Operators and methods are found by type, so following names does not lead to them.
 _SIMD_SOURCE = digest(*(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+INLINE_OPTIONS = {"forceinline": True, "error_model": "numpy"}
 _lock = threading.Lock()
 
 
@@ -43,8 +44,8 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 def inline(function: F, *, checked: bool = False) -> F:
     """Compile a helper into the kernels that call it. `checked` tests its array indices."""
     plain = getattr(function, "py_func", function)
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(plain, error_model="numpy", boundscheck=checked, **options))
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **INLINE_OPTIONS}
+    return cast(F, numba.njit(plain, boundscheck=checked, **options))
 
 
 def rebind(function: F, **names: Any) -> F:

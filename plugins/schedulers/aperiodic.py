@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from harness import Code, Frames, InputError, Problem, Schedule
-from harness.density import SequenceSearch
+from harness.search import SequenceSearch
 
 from ..layers import blocks_of, layer_degrees, stall_cycles
 from .plain import seeded

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from harness import DensityMetric, InputError, Problem, Schedule
-from harness.density import OrderSearch
+from harness.search import OrderSearch
 
 from ..layers import blocks_of, stall_cycles
 from .plain import seeded

@@ -4,10 +4,10 @@ from reference import row_order
 
 import harness
 from harness.density import OrderSearch
-from harness.engine.batching import chunk_frames
-from harness.engine.channel import bit_errors
-from harness.engine.simulation import chunks, prepare
+from harness.link.transmission import bit_errors
 from harness.registry.registry import installed
+from harness.simulation.batching import chunk_frames
+from harness.simulation.frames import chunks, prepare
 
 CODES = {"small": "nr:bg=1,k=396,n=540", "k=792": "nr:bg=1,k=792,n=1024", "large": "nr:bg=1,k=8448,n=25344"}
 DECODERS = ["sum-product", "lambda-min", *(f"min-sum:scale=0.75,bits={bits}" for bits in (32, 16, 8))]

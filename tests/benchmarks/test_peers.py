@@ -1,4 +1,4 @@
-"""Decoders from PyPI, timed if installed: pip install ldpc neoradium."""
+"""A decoder from PyPI, timed if installed: pip install ldpc."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,6 @@ from scipy.sparse import csr_matrix
 
 import harness
 
-# neoradium always decodes all 46 layers, so both peers get codes that use them all.
 SIZES = {"small": 440, "large": 8448}
 
 
@@ -28,14 +27,3 @@ def test_ldpc_serial_sum_product(timed, size):
     decoder.decode(hard)  # It always stops early, so count the iterations that it takes.
     decided = timed(lambda: decoder.decode(hard), code.edges * decoder.iter, "edge", rounds=5)
     assert np.mean(decided != sent[0]) < 0.01
-
-
-@pytest.mark.parametrize("size", SIZES)
-def test_neoradium_min_sum(timed, size):
-    codec = pytest.importorskip("neoradium.ldpccodec")
-    code, sent, llr = frames_of(size, 16)
-    # A high nominal rate selects base graph 1; a 24-bit CRC is added to the block size.
-    decoder = codec.LdpcCodecCW("QPSK", 0.9, code.k - 24, 1, 5, 0)
-    sent_llr = llr[:, 2 * code.z :].copy()
-    decided = timed(lambda: decoder.decodeCodeBlocks(sent_llr), 16 * code.edges * 5, "edge", rounds=5)
-    assert (decided == sent[:, : code.k]).all()

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from harness import Schedule
-from harness.engine import simulation
 from harness.registry.registry import installed
+from harness.simulation import frames as simulation
 
 PUBLISHED = Path(__file__).parents[2] / "results" / "paper"
 

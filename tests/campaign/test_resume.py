@@ -13,7 +13,6 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import harness
-from harness.campaign import tasks
 
 CODE = "nr:bg=2,k=40,n=100"
 LONG = ["run", "--code", CODE, "--snr", "3", "--scheduler", "lbp", "--scheduler", "ld", "--frames", "1200000"]
@@ -24,22 +23,6 @@ from harness import Schedule, hookimpl
 def register_schedulers():
     return {{"mine": lambda problem: Schedule.periodic(np.arange(problem.code.checks)[::{}])}}
 """
-
-
-@pytest.fixture
-def decoded(monkeypatch):
-    """The frames that were really decoded, summed over cells, since the last call."""
-    counts, real = [], tasks.decode_batch
-
-    def spy(context, problem, first, frames, entrants):
-        counts.append(frames * len(entrants))
-        return real(context, problem, first, frames, entrants)
-
-    def total():
-        return sum(counts.pop() for _ in list(counts))
-
-    monkeypatch.setattr(tasks, "decode_batch", spy)
-    return total
 
 
 @pytest.mark.parametrize("errors", [None, 300])

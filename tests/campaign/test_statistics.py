@@ -6,8 +6,8 @@ from scipy.stats import binomtest
 import harness
 from harness.campaign.statistics import binomial_interval, snr_at
 from harness.campaign.tally import Tally
-from harness.engine.channel import from_groups, unpack
-from harness.engine.simulation import chunks
+from harness.model.groups import from_groups, unpack
+from harness.simulation.frames import chunks
 
 CODE = harness.load_code("nr:bg=2,k=40,n=100")
 

@@ -22,7 +22,7 @@ DIGITS = """
 import numpy as np, harness
 from harness_plugins.decoders import sum_product
 from dataclasses import replace
-from harness.engine.simulation import simulate
+from harness.simulation.frames import simulate
 problem = harness.Problem(harness.load_code("nr:bg=2,k=40,n=100"), 2.0)
 frames, = simulate(problem, [problem.design("ld")], replace(sum_product(), unroll=False), 2000)
 print(frames.nmp.sum(), frames.bit_errors.sum())

@@ -1,0 +1,1 @@
+"""Try a plugin as a run would."""

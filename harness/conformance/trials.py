@@ -1,0 +1,163 @@
+"""Use a plugin once on a problem, as a run would, and check what it gives.
+
+Each trial returns a hash of what it saw, so that two can be compared. It raises PluginError on a fault.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..api import Decoded, decode
+from ..digest import digest, generator
+from ..errors import NotApplicable, PluginError
+from ..model.code import Code
+from ..model.metrics import DensityMetric, FrameMetric, Frames, ScheduleMetric
+from ..model.schedule import Schedule
+from ..registry.entries import Bound
+from ..registry.problem import Problem
+
+_FRAMES = 96
+_CLEAN_LLR = 8.0
+
+
+def _require(condition: Any, cause: str) -> None:
+    if not condition:
+        raise PluginError(cause)
+
+
+def _frames(problem: Problem) -> tuple[NDArray[np.uint8], NDArray[np.float64]]:
+    """Random codewords, and the LLRs of their bits as received."""
+    code, rng, variance = problem.code, generator("conformance"), 10 ** (-problem.snr_db / 10)
+    words = code.encode(rng.integers(2, size=(_FRAMES, code.k)))
+    signal = code.copies * (1 - 2.0 * words)
+    return words, 2 * (signal + np.sqrt(code.copies * variance) * rng.normal(size=words.shape)) / variance
+
+
+def _decode(problem: Problem, llr: NDArray[np.float64], **how: Any) -> Decoded:
+    return decode(problem.code, llr, iterations=problem.iterations, stop=problem.stop, **how)
+
+
+def _decode_both_ways(problem: Problem, llr: NDArray[np.float64], **how: Any) -> Decoded:
+    forwards, backwards = _decode(problem, llr, **how), _decode(problem, llr[::-1], **how)
+    _require(
+        np.array_equal(forwards.nmp, backwards.nmp[::-1])
+        and np.array_equal(forwards.bits, backwards.bits[::-1]),
+        "a frame's result depends on the frames decoded with it; is something read before it is written?",
+    )
+    return forwards
+
+
+def try_scheduler(bound: Bound, problem: Problem) -> str:
+    schedule = bound.design(problem)
+    if isinstance(schedule, Schedule):
+        return schedule.digest
+    result = _decode_both_ways(problem, _frames(problem)[1], schedule=schedule)
+    return digest(result.nmp, result.bits)
+
+
+def try_decoder(bound: Bound, problem: Problem) -> str:
+    decoder, code = bound.build(), problem.code
+    words, llr = _frames(problem)
+    clean = _decode(problem, _CLEAN_LLR * (code.copies > 0) * (1 - 2.0 * words), decoder=decoder)
+    if (code.copies > 0).all():
+        _require(np.array_equal(clean.bits, words), "it changes a codeword received without noise")
+    result = _decode_both_ways(problem, llr, decoder=decoder)
+    before = int(((llr < 0) != words).sum())
+    # The comparison means something only where there is much to gain.
+    if before > _FRAMES and (_decode(problem, llr).bits != words).sum() < before / 4:
+        after = int((result.bits != words).sum())
+        _require(after < before, f"it corrects nothing: {before} wrong bits before decoding, {after} after")
+    return digest(clean.bits, result.nmp, result.bits)
+
+
+def try_metric(bound: Bound, problem: Problem) -> str:
+    metric = bound.build()
+    if isinstance(metric, FrameMetric):
+        return _try_frame_metric(metric, problem)
+    checks, values = np.arange(problem.code.checks), []
+    for schedule in Schedule.periodic(checks), Schedule.periodic([checks]), Schedule.sequence([0, 0]):
+        before = schedule.digest
+        try:
+            values.append(_value(metric, problem, schedule))
+        except NotApplicable as error:
+            reason = error
+        _require(schedule.digest == before, "it changed the schedule")
+    if not values:
+        raise reason
+    return digest(values)
+
+
+def _value(metric: ScheduleMetric | DensityMetric, problem: Problem, schedule: Schedule) -> float:
+    from ..density import tau
+
+    if isinstance(metric, ScheduleMetric):
+        value = metric.value(problem, schedule)
+        _require(np.ndim(value) == 0 and np.asarray(value).dtype.kind in "biuf", f"it gave {value!r:.40}")
+        return float(value)
+    s = np.geomspace(1e-3, 50, 12)
+    for term in filter(None, (metric.column, metric.incoming, metric.edge, metric.check)):
+        _require_entrywise(lambda part: term(s[part].copy()), len(s), "SNR")  # noqa: B023
+    return tau(problem, schedule, metric)
+
+
+def _try_frame_metric(metric: FrameMetric, problem: Problem) -> str:
+    code, (words, llr) = problem.code, _frames(problem)
+    _require(metric.quantile is None or 0 <= metric.quantile <= 1, "its quantile must be from 0 to 1")
+    result = _decode(problem, llr)
+    arrays = result.nmp, (result.bits != words)[:, code.payload].sum(axis=1), result.success
+
+    def value(part: slice) -> Any:
+        copies: list[Any] = [array[part].copy() for array in arrays]
+        values = metric.value(Frames(code, *copies))
+        _require(digest(*copies) == digest(*(array[part] for array in arrays)), "it changed the frames")
+        return values
+
+    return digest(_require_entrywise(value, _FRAMES, "frame"))
+
+
+def _require_entrywise(function: Callable[[slice], Any], count: int, what: str) -> NDArray[np.float64]:
+    whole = np.asarray(function(slice(None)), np.float64)
+    _require(whole.shape == (count,), f"it must give one value for each {what}, not shape {whole.shape}")
+    for part in slice(1), slice(None, None, -2):
+        same = np.allclose(np.asarray(function(part), np.float64), whole[part], 1e-9, 0, equal_nan=True)
+        _require(same, f"its value for one {what} depends on the others")
+    return whole
+
+
+def try_code(bound: Bound, problem: Problem) -> str:
+    built: Code = bound.build()
+    code = Code(*Code.__reduce__(built)[1])  # As a worker on another machine would receive it.
+    words, _ = _frames(dataclasses.replace(problem, code=code))
+    result = decode(code, _CLEAN_LLR * (code.copies > 0) * (1 - 2.0 * words), iterations=50)
+    _require(
+        np.array_equal(result.bits[:, code.payload], words[:, code.payload]),
+        "its payload cannot be decoded even without noise; are too many columns left unsent?",
+    )
+    if code.shifts is not None:
+        assert code.lifted_columns is not None
+        layers, rows = np.divmod(code.edge_checks, code.z)
+        blocks, offsets = np.divmod(code.lifted_columns[code.edge_columns], code.z)
+        shifts = code.shifts[layers, blocks]
+        _require(
+            ((shifts >= 0) & ((rows + shifts) % code.z == offsets)).all(), "its shifts and edges disagree"
+        )
+    return code.structure_digest
+
+
+def try_suite(bound: Bound, problem: Problem) -> str:
+    from ..campaign.request import Request, make_groups
+
+    groups = make_groups(Request(suite=bound.text), problem._plugins)
+    return digest([(group.problem.code.structure_digest, group.problem.snr_db) for group in groups])
+
+
+TRIALS = {
+    "scheduler": try_scheduler,
+    "metric": try_metric,
+    "decoder": try_decoder,
+    "code": try_code,
+    "suite": try_suite,
+}

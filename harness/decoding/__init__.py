@@ -1,0 +1,1 @@
+"""The vector decoder, which follows a static schedule with one frame in each lane."""

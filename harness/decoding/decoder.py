@@ -1,0 +1,104 @@
+"""Build a decoder's kernel and run it."""
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model.code import Code
+from ..model.decoder import Decoder, NumberFormat
+from ..model.groups import GROUP, Decisions, words_of
+from ..simd import inline, kernel, view
+from ..simd.check import SCRATCH_PER_EDGE, check_constructor
+from ..simd.compiler import aligned_empty, rebind
+from ..simd.primitives import VECTOR_BYTES
+from . import repacking, sweep
+from .llr_format import LLR_FORMAT
+from .plan import Plan
+
+UNROLLED_DEGREES = (3, 4, 5, 6, 7, 8, 9, 10, 19)
+"""Those of the two 5G base graphs."""
+
+_specialising = threading.Lock()
+_per_thread = threading.local()
+
+
+@functools.lru_cache(64)
+def specialise(
+    rule: Callable[..., None], numbers: NumberFormat, unroll: bool, stops: bool, overlapping: bool
+) -> Any:
+    size = np.dtype(numbers.dtype).itemsize
+    lanes, index_type = VECTOR_BYTES // size, np.dtype(f"u{size}").type
+    names: dict[str, Any] = {
+        "RULE": inline(rule, checked=True),
+        "FROM_LLR": inline(numbers.from_llr, checked=True),
+        "IS_ONE": inline(numbers.is_one, checked=True),
+        "EXTRINSIC": inline(numbers.extrinsic, checked=True),
+        "UPDATE": inline(numbers.update, checked=True),
+        "AS_UNSIGNED": inline(lambda vector: view(vector, index_type)),
+        "NO_MESSAGE": numbers.no_message,
+        "LANES": lanes,
+        "ALL_LANES": np.uint64(2**lanes - 1),
+        "STOPS": stops,
+        "OVERLAPPING": overlapping,
+    }
+
+    def bind(template: Callable[..., Any], **extra: Any) -> Any:
+        names[template.__name__] = inline(rebind(template, **names, **extra))
+        return names[template.__name__]
+
+    ports = bind(sweep.receive), bind(sweep.send)
+    bind(sweep.update_check, MAKE_CHECK=check_constructor(*ports, None))
+    for degree in UNROLLED_DEGREES if unroll else ():
+        case = {"DEGREE": degree, "MAKE_CHECK": check_constructor(*ports, degree)}
+        names["update_check"] = bind(sweep.update_unrolled, OTHERWISE=names["update_check"], **case)
+    for template in sweep.load, sweep.fingerprint, sweep.take_snapshot, sweep.finish, sweep.harvest:
+        bind(template)
+    bind(sweep.advance)
+    bind(repacking.merge)
+    return kernel(rebind(repacking.decode, **names))
+
+
+def _workspace(shape: tuple[int, ...], dtype: str) -> np.ndarray:
+    """Memory that a thread keeps between calls: fresh pages cost more than a small decode."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    if len(getattr(_per_thread, "memory", ())) < size:
+        _per_thread.memory = aligned_empty((size,), np.uint8)
+    return np.asarray(_per_thread.memory[:size].view(dtype).reshape(shape))
+
+
+def run_plan(code: Code, plan: Plan, decoder: Decoder, llr: NDArray[np.float32], frames: int) -> Decisions:
+    """Decode the first `frames` frames of grouped LLRs."""
+    numbers = decoder.number_format or LLR_FORMAT
+    with _specialising:
+        decode = specialise(
+            decoder.rule, numbers, decoder.unroll and not plan.overlapping, plan.stops, plan.overlapping
+        )
+    size = np.dtype(numbers.dtype).itemsize
+    lanes, slots = VECTOR_BYTES // size, len(plan.stages) - 1
+    states, spare = slots * (code.columns + code.edges), SCRATCH_PER_EDGE * int(code.check_degrees.max())
+    values = _workspace((states + code.columns + spare, lanes), numbers.dtype)
+    memory = (
+        values[:states],
+        np.zeros((slots, lanes), np.int64),
+        np.arange(slots),
+        np.zeros(slots + 1, np.uint64),
+        values[states:-spare],
+        values[-spare:],
+        np.zeros(lanes, f"u{size}"),
+    )
+    last_update, success = np.empty(frames, np.int32), np.empty(frames, np.uint8)
+    bits, saturations = np.zeros((len(llr), words_of(code), GROUP), np.uint32), np.zeros(1, np.int64)
+    decode(
+        llr,
+        frames,
+        (code.check_starts, code.edge_columns),
+        (plan.checks, plan.flags, plan.stages, plan.fingerprints),
+        tuple(np.float32(option) for option in decoder.options or (0,)),
+        memory,
+        (last_update, success, bits, saturations),
+    )
+    return Decisions(plan.spent[last_update], success.view(np.bool_), bits, int(saturations[0]))

@@ -1,0 +1,193 @@
+"""The layered sweep, on one vector of frames.
+
+These functions are templates. `specialise` binds the upper-case names below to one decoder, so each
+decoder gets a kernel of its own with no branch or call left in the inner loops.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..model.groups import GROUP
+from ..simd import Vector, convert, from_bits, full_like, where
+from ..simd.primitives import blend, count_ones, lowest_one, pointer_like, prefetch, to_bits, variable
+from .plan import ENDS_STEP, TESTS
+
+RULE: Any = None
+FROM_LLR: Any = None
+IS_ONE: Any = None
+EXTRINSIC: Any = None
+UPDATE: Any = None
+MAKE_CHECK: Any = None
+OTHERWISE: Any = None
+AS_UNSIGNED: Any = None
+DEGREE = 0
+NO_MESSAGE = 0
+LANES = 16
+STOPS = True
+OVERLAPPING = False
+
+_PREFETCHED = 4096  # Vectors of the next frames. More would push the present ones out of the cache.
+
+
+class Job(NamedTuple):
+    """Pointers and sizes that stay the same throughout a call."""
+
+    columns: int
+    edges: int
+    check_starts: Any
+    edge_columns: Any
+    checks: Any
+    flags: Any
+    fingerprints: Any
+    options: Any
+    snapshot: Any
+    scratch: Any
+    last_update: Any
+    success: Any
+    decided: Any
+    saturations: Any
+
+
+class Pack(NamedTuple):
+    """The state of one vector of frames: posteriors then messages, and each lane's frame number."""
+
+    values: Any
+    frames: Any
+
+
+class Wiring(NamedTuple):
+    inputs: Any
+    posteriors: Any
+    columns: Any
+    messages: Any
+    fingerprints: Any
+    active: Any
+    low: Any
+    high: Any
+    saturated: Any
+
+
+def receive(wiring: Wiring, edge: int) -> Vector:
+    return EXTRINSIC(wiring.inputs[wiring.columns[edge]], wiring.messages[edge])
+
+
+def send(wiring: Wiring, edge: int, message: Vector) -> None:
+    prefetch(wiring.messages + edge + 32)
+    column = wiring.columns[edge]
+    before = wiring.posteriors[column]
+    after, message, saturated = UPDATE(before, wiring.messages[edge], message)
+    wiring.saturated[0] |= AS_UNSIGNED(saturated)
+    if STOPS:
+        flipped = IS_ONE(before) ^ IS_ONE(after)
+        low, high = wiring.low[0], wiring.high[0]
+        wiring.low[0] = where(flipped, low ^ wiring.fingerprints[2 * column], low)
+        wiring.high[0] = where(flipped, high ^ wiring.fingerprints[2 * column + 1], high)
+        after = blend(wiring.active, after, before)  # A finished frame keeps its decisions.
+    wiring.posteriors[column] = after
+    wiring.messages[edge] = message
+
+
+def load(job: Job, pack: Pack, llr: Any, first_frame: int) -> None:
+    """Start the next vector of frames from their channel LLRs."""
+    source = llr + first_frame // GROUP * job.columns
+    for column in range(job.columns):
+        for part in range(LANES // GROUP):
+            posterior = convert(FROM_LLR(source[part * job.columns + column], job.options), pack.values[0])
+            pointer_like(pack.values + column, posterior)[part] = posterior
+    for edge in range(job.edges):
+        pack.values[job.columns + edge] = NO_MESSAGE
+    for i in range(LANES):
+        pack.frames[i] = first_frame + i
+
+
+def fingerprint(job: Job, pack: Pack) -> tuple[Vector, Vector]:
+    """The two halves of the fingerprint of each lane's syndrome."""
+    low = high = full_like(convert(pack.values[0], np.uint32), 0)
+    for column in range(job.columns):
+        one = IS_ONE(pack.values[column])
+        low = where(one, low ^ job.fingerprints[2 * column], low)
+        high = where(one, high ^ job.fingerprints[2 * column + 1], high)
+    return low, high
+
+
+def take_snapshot(job: Job, pack: Pack, update: int) -> None:
+    """Copy the posteriors that the step beginning at `update` reads."""
+    while True:
+        check = job.checks[update]
+        for edge in range(job.check_starts[check], job.check_starts[check + 1]):
+            job.snapshot[job.edge_columns[edge]] = pack.values[job.edge_columns[edge]]
+        if job.flags[update] & ENDS_STEP:
+            return
+        update += 1
+
+
+def finish(job: Job, pack: Pack, lanes: np.uint64, update: int, success: bool) -> None:
+    while lanes:
+        frame = pack.frames[lowest_one(lanes)]
+        job.last_update[frame], job.success[frame] = update, success
+        lanes &= lanes - np.uint64(1)
+
+
+def update_check(job: Job, degree: np.int64, wiring: Wiring) -> None:
+    RULE(MAKE_CHECK(degree, job.options, job.scratch, wiring))
+
+
+def update_unrolled(job: Job, degree: np.int64, wiring: Wiring) -> None:
+    """One link in a chain of cases, which LLVM turns into a jump table."""
+    if degree == DEGREE:
+        RULE(MAKE_CHECK(degree, job.options, job.scratch, wiring))
+    else:
+        OTHERWISE(job, degree, wiring)
+
+
+def advance(job: Job, pack: Pack, active: np.uint64, prints: Any, upcoming: Any, start: int, end: int) -> Any:
+    """Run updates until `end` or until every frame has stopped. Returns the lanes still active.
+
+    Meanwhile the LLRs of the next vector, at `upcoming`, are drawn into the cache.
+    """
+    low, high, saturations = variable(prints[0]), variable(prints[1]), 0
+    inputs = job.snapshot if OVERLAPPING else pack.values
+    for update in range(start, end):
+        if OVERLAPPING and (update == start or job.flags[update - 1] & ENDS_STEP):
+            take_snapshot(job, pack, update)
+        for part in range(LANES // GROUP):
+            prefetch(upcoming + (update * (LANES // GROUP) + part) % _PREFETCHED)
+        check = job.checks[update]
+        first = job.check_starts[check]
+        columns, messages = job.edge_columns + first, pack.values + (job.columns + first)
+        mask, saturated = from_bits(active, low[0]), variable(full_like(AS_UNSIGNED(pack.values[0]), 0))
+        wiring = Wiring(inputs, pack.values, columns, messages, job.fingerprints, mask, low, high, saturated)
+        update_check(job, np.int64(job.check_starts[check + 1] - first), wiring)
+        saturations += count_ones(to_bits(saturated[0] != 0) & active)
+        if STOPS and job.flags[update] & TESTS:
+            stopped = to_bits((low[0] | high[0]) == 0) & active
+            if stopped:
+                finish(job, pack, stopped, update, True)
+                active ^= stopped
+                if not active:
+                    break
+    job.saturations[0] += saturations
+    return active, (low[0], high[0])
+
+
+def harvest(job: Job, pack: Pack, lanes: np.uint64) -> None:
+    """Write out the hard decisions of the given lanes."""
+    words, first = (job.columns + 31) // 32, pack.frames[0]
+    in_order = first % LANES == 0  # As it was loaded, so whole vectors can be written.
+    for i in range(LANES):
+        in_order &= pack.frames[i] == first + i
+    stored = variable(full_like(convert(pack.values[0], np.uint32), 0))
+    for word in range(words):
+        bits = full_like(stored[0], 0)
+        for column in range(32 * word, min(32 * word + 32, job.columns)):
+            bits = where(IS_ONE(pack.values[column]), bits | (1 << (column & 31)), bits)
+        stored[0], rest = bits, np.uint64(0) if in_order else lanes
+        for part in range(LANES // GROUP if in_order else 0):
+            job.decided[(first // GROUP + part) * words + word] = pointer_like(stored, job.decided[0])[part]
+        while rest:
+            i = lowest_one(rest)
+            frame = pack.frames[i]
+            group = pointer_like(job.decided + (frame // GROUP * words + word), np.uint32(0))
+            group[frame % GROUP] = pointer_like(stored, np.uint32(0))[i]
+            rest &= rest - np.uint64(1)

@@ -1,0 +1,1 @@
+"""The frame-by-frame decoder, for schedules that are chosen on the way."""

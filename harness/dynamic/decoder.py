@@ -1,0 +1,129 @@
+"""Decode frame by frame under a schedule that is chosen on the way."""
+
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.core.errors import NumbaError, UnsupportedBytecodeError
+from numpy.typing import NDArray
+
+from ..errors import PluginError, describe
+from ..fingerprint import code_fingerprint
+from ..model.dynamic import DynamicSchedule
+from ..model.groups import GROUP, Decisions, words_of
+from ..model.settings import Settings
+from ..model.stop_rules import watched_checks
+from ..simd import inline, kernel
+from ..simd.checked import as_checks, compile_checked, gist_of
+from ..simd.compiler import rebind
+from ..simd.pointers import borrow
+from .bookkeeping import READS, RECENT, TURN, Books, new_books, record_update, start_frame
+from .state_methods import OutOfRange, chosen_check, make_state
+from .sum_product import Frame, load, new_frame, update, write_decisions
+
+CHOOSE: Any = None
+DECODE_FRAME: Any = None
+
+_EVERY_STEP, _EVERY_LAYER, _EVERY_ITERATION, _NEVER = range(4)
+_TESTS = {"layer": _EVERY_LAYER, "iteration": _EVERY_ITERATION, "none": _NEVER}
+_MIXED = -1
+
+_kernels: dict[str, Any] = {}
+_specialising = threading.Lock()
+
+
+class Limits(NamedTuple):
+    budget: int
+    cheapest_step: int
+    tests: int
+    """When the syndrome is tested."""
+
+
+@inline
+def _count_towards_layer(books: Books, count: int, layer: int, check: int) -> tuple[int, int]:
+    """The steps since the last test and their layer. As in a plan, 0 steps once a layer or Z are done."""
+    layer = check // books.z if count == 0 or layer == check // books.z else _MIXED
+    size = books.z if layer == _MIXED else min(books.z, books.checks - layer * books.z)
+    return (0 if count + 1 >= size else count + 1), layer
+
+
+def _decode_frame(frame: Frame, books: Books, limits: Limits) -> Any:
+    """Returns the messages passed. Every turn spends some of the budget, so the loop ends."""
+    state, iteration = make_state(frame, books), 2 * frame.edges
+    spent = count = layer = 0
+    while spent + limits.cheapest_step <= limits.budget:
+        books.counters[TURN] += 1
+        answer = CHOOSE(state)
+        books.counters[RECENT] = 0
+        for choice in as_checks(answer):
+            check = chosen_check(books, choice, books.checks)
+            first = frame.check_starts[check]
+            degree = frame.check_starts[check + 1] - first
+            if spent + 2 * degree > limits.budget:
+                return spent
+            update(frame, first, degree)
+            record_update(books, check)
+            spent += 2 * degree
+            is_tested = limits.tests == _EVERY_STEP
+            if limits.tests == _EVERY_LAYER:
+                count, layer = _count_towards_layer(books, count, layer, check)
+                is_tested = count == 0
+            elif limits.tests == _EVERY_ITERATION:
+                is_tested = spent % iteration < 2 * degree
+            if is_tested and frame.syndrome[0] == 0:
+                return spent
+        if books.counters[RECENT] == 0:
+            raise ValueError("it chose no check")
+    return spent
+
+
+def _decode_group(
+    frame_arrays: Frame, book_arrays: Books, limits: Limits, llr: np.ndarray, results: tuple[np.ndarray, ...]
+) -> None:
+    frame, books = borrow(frame_arrays), borrow(book_arrays)
+    nmp, success, bits = results
+    for i in range(len(nmp)):
+        load(frame, llr[:, i])
+        start_frame(books)
+        nmp[i] = DECODE_FRAME(frame, books, limits)
+        success[i] = frame.syndrome[0] == 0
+        write_decisions(frame, bits[:, i])
+
+
+def _specialise(choose: Callable[..., Any]) -> Any:
+    """Keyed by content, since a scheduler may make its function afresh for every batch."""
+    key = code_fingerprint(choose)
+    with _specialising:
+        if key not in _kernels:
+            decode_frame = inline(rebind(_decode_frame, CHOOSE=compile_checked(choose)))
+            _kernels[key] = kernel(rebind(_decode_group, DECODE_FRAME=decode_frame))
+        return _kernels[key]
+
+
+def _cause(error: Exception, books: Books) -> str:
+    if isinstance(error, OutOfRange):
+        index, limit = books.fault
+        return f"it {error} {index}, and there are {f'only 0 to {limit - 1}' if limit else 'none'}"
+    if isinstance(error, NumbaError | UnsupportedBytecodeError):
+        return f"numba cannot compile it: {gist_of(error)}"
+    return describe(error)
+
+
+def run_dynamic(
+    problem: Settings, schedule: DynamicSchedule, llr: NDArray[np.float32], frames: int
+) -> Decisions:
+    """Decode the first `frames` frames of grouped LLRs."""
+    code = problem.code
+    frame, books = new_frame(code, watched_checks(code, problem.stop)), new_books(code, schedule)
+    limits = Limits(problem.budget, 2 * int(code.check_degrees.min()), _TESTS.get(problem.stop, _EVERY_STEP))
+    nmp, success = np.empty(frames, np.int64), np.empty(frames, np.bool_)
+    bits = np.zeros((len(llr), words_of(code), GROUP), np.uint32)
+    try:
+        decode = _specialise(schedule.choose)
+        for group, first in enumerate(range(0, frames, GROUP)):  # Short calls let Ctrl-C through.
+            part = slice(first, first + GROUP)
+            decode(frame, books, limits, llr[group], (nmp[part], success[part], bits[group]))
+    except Exception as error:
+        raise PluginError(f"dynamic schedule {schedule.choose.__name__}: {_cause(error, books)}") from error
+    return Decisions(nmp, success, bits, reads=int(books.counters[READS]))

@@ -1,0 +1,133 @@
+"""Sum-product on one frame in float64, for schedules that differ from frame to frame.
+
+As in the vector decoder, values are likelihood ratios e^L, so that an update needs no exp or log.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..model.code import Code
+from ..model.stop_rules import syndrome_fingerprints
+from ..simd import inline
+
+# The limits of the `sum-product` decoder, which the same order must reproduce.
+_LARGEST_LLR = 69.0
+_BELOW_ONE = 1 - 2.0**-24
+# A heavy column can outgrow float64, and clamping it would make an error floor. Whole factors of
+# _CARRY are counted apart instead; the ratio that remains is still that of a certain bit.
+_CARRY = 2.0**400
+
+
+class Frame(NamedTuple):
+    """Arrays in Python, and unchecked pointers to them in a kernel."""
+
+    columns: int
+    edges: int
+    check_starts: Any
+    edge_columns: Any
+    fingerprints: Any
+    """What flipping each column does to `syndrome`."""
+    syndrome: Any
+    """One word, which is zero when the watched checks are satisfied."""
+    posteriors: Any
+    carries: Any
+    messages: Any
+    factors: Any
+    products: Any
+
+
+def new_frame(code: Code, watched: int) -> Frame:
+    degree = int(code.check_degrees.max())
+    return Frame(
+        columns=code.columns,
+        edges=code.edges,
+        check_starts=code.check_starts,
+        edge_columns=code.edge_columns,
+        fingerprints=syndrome_fingerprints(code, watched).view(np.uint64).ravel(),
+        syndrome=np.zeros(1, np.uint64),
+        posteriors=np.ones(code.columns),
+        carries=np.zeros(code.columns, np.int64),
+        messages=np.ones(code.edges),
+        factors=np.zeros(degree),
+        products=np.zeros(degree),
+    )
+
+
+@inline
+def load(frame: Frame, llr: np.ndarray) -> None:
+    frame.syndrome[0] = 0
+    for column in range(frame.columns):
+        ratio = math.exp(min(max(np.float64(llr[column]), -_LARGEST_LLR), _LARGEST_LLR))
+        frame.posteriors[column], frame.carries[column] = ratio, 0
+        if ratio < 1:
+            frame.syndrome[0] ^= frame.fingerprints[column]
+    for edge in range(frame.edges):
+        frame.messages[edge] = 1.0
+
+
+@inline
+def write_decisions(frame: Frame, words: np.ndarray) -> None:
+    for column in range(frame.columns):
+        words[column >> 5] |= np.uint32(frame.posteriors[column] < 1) << (column & 31)
+
+
+@inline
+def llr_without(frame: Frame, column: int, message: float) -> float:
+    """A column's LLR with one message, given as a ratio, taken out."""
+    return math.log(frame.posteriors[column] / message) + int(frame.carries[column]) * math.log(_CARRY)
+
+
+@inline
+def _gather(frame: Frame, first: int, degree: int) -> None:
+    """Each input as tanh(q/2), and the product of those before it.
+
+    Callers multiply from the other end: dividing one factor out would give 0/0 on punctured bits.
+    """
+    product = _BELOW_ONE
+    for i in range(degree):
+        ratio, old = frame.posteriors[frame.edge_columns[first + i]], frame.messages[first + i]
+        factor = (ratio - old) / (ratio + old)
+        frame.products[i], frame.factors[i] = product, factor
+        product *= factor
+
+
+@inline
+def _carry(frame: Frame, column: int, ratio: float) -> float:
+    carried = frame.carries[column]
+    if ratio > _CARRY * _CARRY or (carried < 0 and ratio > 1 / _CARRY):
+        frame.carries[column] += 1
+        return ratio / _CARRY
+    if ratio < 1 / (_CARRY * _CARRY) or (carried > 0 and ratio < _CARRY):
+        frame.carries[column] -= 1
+        return ratio * _CARRY
+    return ratio
+
+
+@inline
+def update(frame: Frame, first: int, degree: int) -> None:
+    """Update the check whose edges begin at `first`."""
+    _gather(frame, first, degree)
+    product = 1.0
+    for i in range(degree - 1, -1, -1):
+        column, tanh = frame.edge_columns[first + i], frame.products[i] * product
+        product *= frame.factors[i]
+        before, message = frame.posteriors[column], (1 + tanh) / (1 - tanh)
+        after = _carry(frame, column, before / frame.messages[first + i] * message)
+        frame.posteriors[column], frame.messages[first + i] = after, message
+        if (before < 1) != (after < 1):
+            frame.syndrome[0] ^= frame.fingerprints[column]
+
+
+@inline
+def largest_change(frame: Frame, first: int, degree: int) -> float:
+    """The most that `update` would move a message, as an LLR."""
+    _gather(frame, first, degree)
+    product = low = high = 1.0
+    for i in range(degree - 1, -1, -1):
+        tanh = frame.products[i] * product
+        product *= frame.factors[i]
+        change = (1 + tanh) / ((1 - tanh) * frame.messages[first + i])
+        low, high = min(low, change), max(high, change)
+    return math.log(max(high, 1 / low))

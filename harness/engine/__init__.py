@@ -1,1 +1,0 @@
-"""The simulation chain: encoder, channel and the vector decoder."""

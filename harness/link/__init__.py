@@ -1,0 +1,1 @@
+"""From payload to LLRs: modulation, channel and demapper."""

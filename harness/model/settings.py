@@ -1,0 +1,61 @@
+"""The record of a problem's settings: all that the layers beneath the plugins need of it."""
+
+import numbers
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..digest import generator
+from ..errors import InputError, unknown_name
+from .code import Code
+from .schedule import MAX_UPDATES
+from .stop_rules import STOP_RULES
+
+MAX_ITERATIONS = 10_000
+MAX_SNR_DB = 300
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {value!r}")
+    return int(value)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A code at an SNR, with a budget of messages and a stop rule."""
+
+    code: Code
+    snr_db: float
+    """10·log10(1/σ²)"""
+    iterations: int = field(default=5, kw_only=True)
+    stop: str = field(default="check", kw_only=True)
+    seed: int = field(default=0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.code, Code):
+            raise InputError(f"a problem needs a Code, such as load_code() returns, not {self.code!r}")
+        if not (isinstance(self.snr_db, numbers.Real) and abs(self.snr_db) <= MAX_SNR_DB):
+            raise InputError(f"the SNR must be finite and within ±{MAX_SNR_DB} dB, not {self.snr_db!r}")
+        # However 0.3 dB was arrived at, it must see the same frames.
+        object.__setattr__(self, "snr_db", round(float(self.snr_db), 9) + 0.0)
+        object.__setattr__(self, "iterations", whole_number("iterations", self.iterations, 1, MAX_ITERATIONS))
+        object.__setattr__(self, "seed", whole_number("the seed", self.seed, 0, 2**63 - 1))
+        if (self.iterations + 1) * self.code.checks > MAX_UPDATES:
+            raise InputError(f"the limit is {MAX_UPDATES:,} check updates a frame; lower the iterations")
+        if self.stop not in STOP_RULES:
+            raise unknown_name("stop rule", str(self.stop), STOP_RULES)
+        if self.stop in ("layer", "core") and self.code.shifts is None:
+            raise InputError(f"the stop rule {self.stop!r} needs layers: use an nr: code or a .qc file")
+
+    @property
+    def budget(self) -> int:
+        """The most messages that a frame may spend."""
+        return 2 * self.iterations * self.code.edges
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """Seeded afresh for each design, and independent of the frames that judge it."""
+        return generator("design", self.seed, self.code.digest, self.snr_db)

@@ -1,0 +1,143 @@
+"""Search free sequences of checks or layers for the least expected cost of decoding."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..density.rca import entropy
+from ..errors import InputError
+from ..model.code import Code, Indices, integers, ranges
+from ..model.settings import Settings, whole_number
+from ..model.stop_rules import watched_checks
+from .annealing import anneal
+from .erasure_model import LANES, PAYMENT_POINTS, Model, empty_trace, evaluate, lanes
+from .replanning import replan
+
+# In standard deviations of a frame's mean entropy. Bad frames set the tail, so they get more lanes.
+_DEVIATIONS = np.linspace(-3.2, 1.5, LANES)
+_WRONG_PER_ERASURE = 0.3  # Error rate over entropy, which is 0.25 to 0.35 for most BI-AWGN channels.
+_SNR_RANGE_DB = -70.0, 16.0
+_OPTIMISM = 0.3  # In those deviations: the searched sequence will stop sooner than the one measured.
+
+
+def _spread_db(code: Code, snr_db: float) -> float:
+    """The change of SNR that moves a frame's mean entropy by one standard deviation, up to 3 dB."""
+    sent, noise, step_db = np.count_nonzero(code.copies), np.linspace(-12, 12, 481), 0.01
+    density = np.exp(-(noise**2) / 2) / np.exp(-(noise**2) / 2).sum()
+    llr_means = min(2 * 10 ** (snr_db / 10) * code.n / sent, 40) * np.array([[1], [10 ** (step_db / 10)]])
+    nats = np.logaddexp(0, -llr_means - np.sqrt(2 * llr_means) * noise)
+    mean, better = nats @ density
+    deviation = math.sqrt((nats[0] - mean) ** 2 @ density / sent)
+    return min(step_db * deviation / float(mean - better), 3.0)
+
+
+def _payments(stop: str, horizon: int) -> NDArray[np.float64]:
+    """What a frame costs by the time it is decoded. Jumps are ramps, to give the search a slope."""
+    times = np.arange(horizon * PAYMENT_POINTS + 2) / PAYMENT_POINTS
+    failure = horizon * np.clip(2 * (times - horizon) + 1, 0, 1)
+    if stop == "iteration":
+        return 0.1 * times + 0.9 * (times // 1 + np.clip(10 * (times % 1) - 9, 0, 1)) + failure
+    return (0.02 if stop == "none" else 1) * times + failure
+
+
+def _fold(code: Code, lift: int | None) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
+    """The group of each check and of each column, and the parity bits pruned from each column group.
+
+    Pruned bits count as erased. The other columns that left the graph are fillers, which are known.
+    """
+    checks = np.arange(code.checks)
+    if lift is None:
+        return checks, np.arange(code.columns), np.zeros(code.columns, np.int64)
+    layers, z = code.layers, code.z
+    if lift < 1 or z % lift:
+        raise InputError(f"the lift must divide Z = {z}, and {lift} does not")
+    assert code.shifts is not None
+    assert code.lifted_columns is not None
+    rows, columns = (i // z * lift + i % lift for i in (checks, code.lifted_columns))
+    groups, columns, sizes = np.unique(columns, return_inverse=True, return_counts=True)
+    return rows, columns, (z // lift - sizes) * (groups // lift >= code.shifts.shape[1] - layers)
+
+
+class SequenceSearch:
+    """Improves the first `horizon` iterations of a sequence of checks.
+
+    With `lift`, a divisor of Z, the checks of a layer whose rows agree modulo `lift` stay together.
+    """
+
+    def __init__(self, problem: Settings, *, horizon: int, lift: int | None = None) -> None:
+        code = self._code = problem.code
+        horizon = whole_number("horizon", horizon, 1, problem.iterations)
+        self._rows, self._columns, self._pruned = _fold(code, lift)
+        self._group = code.z // lift if lift else 1
+        self._whole_layers = lift == 1 and code.z > 1
+        count = len(self._pruned)
+        edges = np.unique(self._rows[code.edge_checks] * count + self._columns[code.edge_columns])
+        watched = np.unique(code.edge_columns[: code.check_starts[watched_checks(code, problem.stop)]])
+        if problem.stop == "none":
+            watched = code.payload
+        weights = np.bincount(self._columns[watched], minlength=count) / np.bincount(self._columns)
+        costs = np.bincount(self._rows, code.check_degrees) / np.bincount(self._rows)
+        shares = np.exp(-(_DEVIATIONS**2) / 2)
+        self._model = Model(
+            starts=np.cumsum(np.r_[0, np.bincount(edges // count)], dtype=np.int32),
+            edge_columns=(edges % count).astype(np.int32),
+            costs=costs / costs.sum(),
+            erasures=lanes(count),
+            weights=weights * self._group * _WRONG_PER_ERASURE,
+            shares=shares / shares.sum(),
+            payments=_payments(problem.stop, horizon),
+            horizon=horizon + 1e-9,
+            floor=10 ** (-270 / max(30, int(np.bincount(edges % count).max()))),
+        )
+        self._set_channel(float(np.clip(problem.snr_db, *_SNR_RANGE_DB)))
+
+    def _set_channel(self, snr_db: float, optimism: float = 0.0) -> None:
+        copies, kinds = np.unique(self._code.copies, return_inverse=True)
+        snrs_db = snr_db + _spread_db(self._code, snr_db) * (_DEVIATIONS + optimism)
+        for lane, snr in enumerate(10 ** (snrs_db / 10) / 2):
+            rates = (np.bincount(self._columns, entropy(copies * snr)[kinds]) + self._pruned) / self._group
+            # The cap lets a check divide one input out.
+            self._model.erasures[:, lane] = np.clip(rates, 1e-12, 1 - 1e-6)
+
+    def _to_rows(self, checks: ArrayLike) -> Indices:
+        """A group of checks is updated when its first member is."""
+        numbers = integers(checks, "checks", 0, self._code.checks - 1).ravel()
+        firsts = np.unique(self._rows, return_index=True)[1]
+        return np.asarray(self._rows[numbers[firsts[self._rows[numbers]] == numbers]], np.int32)
+
+    def calibrate(self, checks: ArrayLike, nmp: ArrayLike) -> None:
+        """Set the model's SNR so that it agrees with the messages that frames took under a sequence."""
+        model = self._model._replace(payments=np.arange(len(self._model.payments)) / PAYMENT_POINTS)
+        rows, trace = self._to_rows(checks), empty_trace(model)
+        mean = np.minimum(np.asarray(nmp) / (2 * self._code.edges), model.horizon).mean()
+        low, high = _SNR_RANGE_DB
+        while high - low > 0.01:
+            self._set_channel(middle := (low + high) / 2)
+            # Where nothing decodes there is nothing to learn: design for a channel on which some frames do.
+            is_slower = evaluate(model, rows, trace)[0] > min(mean, 0.95 * model.horizon)
+            low, high = (middle, high) if is_slower else (low, middle)
+        self._set_channel(high, _OPTIMISM)
+
+    def improve(
+        self,
+        checks: ArrayLike,
+        *,
+        evaluations: float,
+        rng: np.random.Generator,
+        stalls: ArrayLike | None = None,
+    ) -> Indices:
+        """A better sequence, for about so many evaluations of a message.
+
+        `stalls[a, b]` is the time lost, in iterations, when group b follows group a.
+        """
+        rows = self._to_rows(checks)
+        if self._whole_layers or stalls is not None:
+            idle = np.zeros((0, 0)) if stalls is None else np.array(stalls, np.float64, order="C")
+            if stalls is not None and idle.shape != (count := len(self._model.costs),) * 2:
+                raise InputError(f"stalls must have the shape ({count}, {count}), not {idle.shape}")
+            rows = anneal(self._model, rows, idle, evaluations, rng)
+        else:
+            rows = replan(self._model, rows, evaluations, rng)
+        members = np.argsort(self._rows, kind="stable").astype(np.int32)
+        return members[ranges(np.cumsum(np.r_[0, np.bincount(self._rows)], dtype=np.int32), rows)]

@@ -1,0 +1,82 @@
+"""Compile a plugin's scalar function with its indices checked, and explain a failure to compile."""
+
+import dis
+import re
+import sys
+import types as python_types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba import types
+from numba.core.errors import TypingError
+from numba.extending import (
+    is_jitted,
+    overload,
+)
+
+from .compiler import INLINE_OPTIONS, rebind
+
+_HARNESS = Path(__file__).resolve().parents[1]
+
+
+def as_checks(answer: Any) -> Any:
+    """What `choose` returned, as something to loop over."""
+    return (answer,) if isinstance(answer, int) else answer
+
+
+@overload(as_checks, jit_options=INLINE_OPTIONS)  # type: ignore[untyped-decorator, unused-ignore]
+def _as_checks(answer):  # type: ignore[no-untyped-def]  # numba compares the two signatures.
+    if isinstance(answer, types.Integer):
+        return lambda answer: (answer,)
+    is_sequence = isinstance(answer, types.RangeType | types.List | types.UniTuple | types.Array)
+    if is_sequence and getattr(answer, "ndim", 1) == 1 and isinstance(answer.dtype, types.Integer):
+        return lambda answer: answer
+    raise TypingError(f"it must return a check, or a range, list or array of checks, not {answer}")
+
+
+def compile_checked(function: Callable[..., Any], callers: tuple[Any, ...] = ()) -> Any:
+    """Compile a function, and the plugin's own functions that it names, with their indices checked."""
+    plain: Any = getattr(function, "py_func", function)
+    if plain in callers:
+        raise TypingError(f"{plain.__name__} calls itself; write a loop instead")
+
+    def checked(value: Any) -> Any:
+        is_own = isinstance(value, python_types.FunctionType) and not _is_library(value)
+        return compile_checked(value, (*callers, plain)) if is_own or is_jitted(value) else value
+
+    cells = tuple(python_types.CellType(checked(cell.cell_contents)) for cell in plain.__closure__ or ())
+    names = {name: checked(plain.__globals__[name]) for name in _globals_named(plain.__code__, plain)}
+    copy = python_types.FunctionType(
+        plain.__code__, plain.__globals__, plain.__name__, plain.__defaults__, cells
+    )
+    return numba.njit(rebind(copy, **names), boundscheck=True, no_cpython_wrapper=True, **INLINE_OPTIONS)
+
+
+def _is_library(function: Any) -> bool:
+    return str(function.__module__).partition(".")[0] in ("numba", "numpy", *sys.stdlib_module_names)
+
+
+def _globals_named(code: python_types.CodeType, function: Any) -> set[str]:
+    """Not `co_names`, which also holds attributes: `state.residual` names no function `residual`."""
+    names = {step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"}
+    for constant in code.co_consts:
+        if isinstance(constant, python_types.CodeType):
+            names |= _globals_named(constant, function)
+    return names & set(function.__globals__)
+
+
+def gist_of(error: Exception) -> str:
+    """The cause and the place from numba's report, which runs to pages."""
+    report = re.sub(r"\x1b\[[\d;]*m", "", str(error))
+    lines = [line.strip() for line in report.splitlines() if line.strip() and "Failed in" not in line]
+    if ours := re.search(r"it must return.*", report):
+        return ours[0]
+    if method := re.search(r"BoundFunction\(.*'(\w+)'\) for State_", report):
+        cause = f"wrong arguments for state.{method[1]}(); checks, edges and layers are integers"
+    else:
+        cause = " ".join(lines[: 2 if lines[0].endswith(":") else 1])[:300]
+    places = [(Path(file), line) for file, line in re.findall(r'File "(.+)", line (\d+)', report)]
+    theirs = [f"{file.name}, line {line}" for file, line in places if _HARNESS not in file.resolve().parents]
+    return f"{cause} ({theirs[0]})" if theirs else cause

@@ -1,0 +1,1 @@
+"""Decode seeded frames, or a user's own, under schedules."""

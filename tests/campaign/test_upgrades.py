@@ -1,0 +1,71 @@
+"""What an upgrade, or an edit, does to a store."""
+
+import shutil
+import sqlite3
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from harness.campaign import keys, tasks
+from harness.campaign.store import Store
+
+RELEASED = Path(__file__).parents[1] / "data" / "release-0.1.0"
+RUN = "run", "--code", "nr:k=40,n=100", "--snr", 3, "--out", ".", "--format", "json"
+
+pytestmark = pytest.mark.usefixtures("no_report")
+
+
+def test_a_released_store_resumes_without_designing_or_decoding(cli, tmp_path, decoded, monkeypatch):
+    """The store was written by release 0.1.0. Never regenerate it."""
+    shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
+    before = cli("report", "--out", ".", "--format", "json").rows()
+    assert len(before) == 54
+    common = *RUN, "--plugin", "mine.py", "--frames", 300
+
+    others = [row for row in before if row["decoder"] != "sum-product" and row["status"] == "ok"]
+    flags = [("--decoder", row["decoder"], "--scheduler", row["scheduler"]) for row in others]
+    status, _, err = cli(*common, *(word for flag in flags if "aperiodic" not in flag for word in flag))
+    assert (status, "afresh" in err, decoded()) == (0, False, 0)
+
+    monkeypatch.setattr(tasks, "design", only_dynamic(tasks.design))
+    exact = [row for row in before if row["decoder"] == "sum-product"]
+    rows = cli(*common, *(word for row in exact for word in ("--scheduler", row["scheduler"]))).rows()
+    assert decoded() == 0
+    assert [(row["nmp"], row["frames"]) for row in rows] == [(row["nmp"], 300) for row in exact]
+
+
+def only_dynamic(design):
+    def guarded(context, problem, scheduler):
+        assert scheduler in ("nw-rbp", "rb-lbp", "dyn-ebp", "dyn-pebp")  # These are never stored.
+        return design(context, problem, scheduler)
+
+    return guarded
+
+
+def test_new_digits_are_announced_and_hide_no_longer_result(cli, monkeypatch):
+    def reported():
+        return [(row["label"], row["frames"]) for row in cli("report", *RUN[-4:]).rows()]
+
+    assert "afresh" not in cli(*RUN, "--frames", 5000).err
+    with monkeypatch.context() as patch:
+        patch.setattr(keys, "RESULTS_VERSION", "next")
+        assert "1 stored cell came from other code" in cli(*RUN, "--frames", 100).err
+        assert reported() == [("nr:k=40,n=100", 100), ("nr:k=40,n=100 (earlier code)", 5000)]
+    cli(*RUN, "--frames", 200)
+    assert reported() == [("nr:k=40,n=100", 5000)]
+    monkeypatch.setattr(keys, "RESULTS_VERSION", "next")
+    cli(*RUN, "--frames", 6000)
+    assert reported() == [("nr:k=40,n=100", 6000)]
+
+
+def test_opening_a_store_keeps_the_locks_of_this_process(tmp_path):
+    Store(tmp_path).close()
+    holder = sqlite3.connect(tmp_path / "results.sqlite", isolation_level=None)
+    holder.execute("BEGIN IMMEDIATE")
+    Store(tmp_path).close()
+    rival = "import sqlite3; sqlite3.connect('results.sqlite', 0).execute('BEGIN IMMEDIATE')"
+    done = subprocess.run([sys.executable, "-c", rival], cwd=tmp_path, capture_output=True, text=True)
+    holder.close()
+    assert "database is locked" in done.stderr
