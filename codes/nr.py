@@ -1,7 +1,9 @@
-"""The 5G NR codes of 3GPP TS 38.212: one code block, redundancy version 0."""
+"""The 5G NR codes of 3GPP TS 38.212: one code block, rate-matched and interleaved."""
 
+import csv
 import functools
 import math
+from fractions import Fraction
 from pathlib import Path
 from typing import Literal
 
@@ -13,6 +15,8 @@ LIFTING_SETS = {a << j: index for index, a in enumerate((2, 3, 5, 7, 9, 11, 13, 
 LIFTING_SIZES = sorted(z for z in LIFTING_SETS if z <= 384)
 SYSTEMATIC_BLOCKS = {1: 22, 2: 10}
 MAX_SENT = 1_000_000
+_STARTS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}
+"""Where each redundancy version begins in the full circular buffer, in blocks (table 5.4.2.1-2)."""
 
 
 @functools.cache
@@ -30,40 +34,122 @@ def base_matrix(bg: int, z: int) -> np.ndarray:
 
 
 def _base_graph(k: int, n: int) -> Literal[1, 2]:
-    """Section 7.2.2, with k as the payload size."""
-    return 2 if k <= 292 or (k <= 3824 and k <= 0.67 * n) or k <= 0.25 * n else 1
+    """Section 7.2.2, with k as the payload size. It would segment a block too large for base graph 2."""
+    return 2 if k <= 292 or (k <= 3824 and k <= 0.67 * n) or k <= min(0.25 * n, 3840) else 1
 
 
-def _lifting_size(bg: int, k: int) -> int:
-    blocks = 22 if bg == 1 else 10 if k > 640 else 9 if k > 560 else 8 if k > 192 else 6
-    return next(z for z in LIFTING_SIZES if blocks * z >= k)
-
-
-def nr(*, k: int, n: int, bg: Literal[1, 2] | None = None, prune: bool = False) -> Code:
-    """5G NR with k payload bits and n bits sent."""
-    bg = bg or _base_graph(k, n)
+def _lifting_size(bg: int, k: int, z: int | None) -> int:
     largest = SYSTEMATIC_BLOCKS[bg] * LIFTING_SIZES[-1]
     if not 4 <= k <= largest:
         hint = "; bg=1 reaches 8448" if bg == 2 and k > largest else ""
         raise InputError(f"one code block of base graph {bg} holds k from 4 to {largest}, not {k}{hint}")
-    if not k < n <= MAX_SENT:
-        raise InputError(f"n must be above k = {k} and at most {MAX_SENT:,}, not {n}")
-    z = _lifting_size(bg, k)
-    base = base_matrix(bg, z)
-    parity_sent = n - k + 2 * z
-    layers = min(max(4, math.ceil(parity_sent / z)), len(base))
-    checks = min(max(4 * z, parity_sent), layers * z) if prune else layers * z
-    whole = Code.from_shifts(base[:layers, : SYSTEMATIC_BLOCKS[bg] + layers], z=z)
+    if z is None:
+        blocks = 22 if bg == 1 else 10 if k > 640 else 9 if k > 560 else 8 if k > 192 else 6
+        return next(z for z in LIFTING_SIZES if blocks * z >= k)
+    fitting = [size for size in LIFTING_SIZES if 2 * size <= k <= SYSTEMATIC_BLOCKS[bg] * size]
+    if z not in fitting:
+        raise InputError(
+            f"for k = {k} on base graph {bg}, z is one of {', '.join(map(str, fitting))}, not {z}"
+        )
+    return z
+
+
+@functools.cache
+def _schemes(table: int) -> dict[int, tuple[int, Fraction]]:
+    """Each MCS's qm and rate, from TS 38.214, tables 5.1.3.1-1 to -4."""
+    with (Path(__file__).with_name("data") / "nr_mcs.csv").open(encoding="ascii") as file:
+        rows = [row for row in csv.DictReader(file) if int(row["table"]) == table]
+    return {int(row["mcs"]): (int(row["qm"]), Fraction(row["rate_1024"]) / 1024) for row in rows}
+
+
+def _size(k: int, n: int | None, qm: int | None, mcs: int | None, table: int | None) -> tuple[int, int]:
+    """The bits of one transmission, and of one symbol."""
+    if mcs is not None:
+        if n is not None or qm is not None:
+            raise InputError("mcs sets n and qm: give mcs, or else those")
+        if mcs not in (schemes := _schemes(table or 1)):
+            cause = "is reserved for retransmissions" if 0 <= mcs < 32 else "does not exist"
+            raise InputError(
+                f"mcs={mcs} {cause}; table {table or 1} has 0 to {max(schemes)}, or give n and qm"
+            )
+        qm, rate = schemes[mcs]
+        return qm * math.ceil(k / (rate * qm)), qm
+    if table is not None:
+        raise InputError("table says which MCS table is meant, so it needs mcs=…")
+    if n is None:
+        raise InputError("needs n=…, or mcs=…")
+    if spare := n % (qm := qm or 1):
+        raise InputError(f"n must be a multiple of qm = {qm}: use n={n - spare} or n={n - spare + qm}")
+    return n, qm
+
+
+def _versions(rv: str) -> list[int]:
+    versions = [word.strip() for word in str(rv).split(",")]
+    if not set(versions) <= set("0123"):
+        raise InputError(f"rv lists redundancy versions from 0 to 3, as in rv=0,2, not {rv!r}")
+    return [int(version) for version in versions]
+
+
+def _rate_match(bg: int, z: int, k: int, n: int, qm: int, version: int, ncb: int | None) -> np.ndarray:
+    """The place in the lifted matrix of each bit of one transmission (section 5.4.2)."""
+    full, systematic = (66 if bg == 1 else 50) * z, (SYSTEMATIC_BLOCKS[bg] - 2) * z
+    if ncb is not None and ncb <= systematic:
+        raise InputError(f"ncb must be above the buffer's {systematic} systematic and filler bits, not {ncb}")
+    length = min(ncb or full, full)
+    # The circular buffer skips the first 2Z bits, and holds the fillers, which are not sent.
+    places = 2 * z + np.roll(np.arange(length), -(_STARTS[bg][version] * length // full * z))
+    selected = np.resize(places[(places < k) | (places >= SYSTEMATIC_BLOCKS[bg] * z)], n)
+    return selected.reshape(qm, -1).T.ravel()
+
+
+def nr(
+    *,
+    k: int,
+    n: int | None = None,
+    bg: Literal[1, 2] | None = None,
+    prune: bool = False,
+    qm: Literal[1, 2, 4, 6, 8, 10] | None = None,
+    rv: str = "0",
+    ncb: int | None = None,
+    crc: Literal["16", "24a", "24b", "none"] | None = None,
+    mcs: int | None = None,
+    table: Literal[1, 2, 3, 4] | None = None,
+    z: int | None = None,
+) -> Code:
+    """5G NR with k payload bits, and n bits or an MCS."""
+    (n, symbol), versions = _size(k, n, qm, mcs, table), _versions(rv)
+    bg = bg or _base_graph(k, n)
+    z = _lifting_size(bg, k, z)
+    if not k < n * len(versions) <= MAX_SENT:
+        what = "n" if len(versions) == 1 else f"n × {len(versions)} transmissions"
+        raise InputError(f"{what} must be above k = {k} and at most {MAX_SENT:,}, not {n * len(versions)}")
+    sent = np.concatenate([_rate_match(bg, z, k, n, symbol, version, ncb) for version in versions])
+    first_parity = SYSTEMATIC_BLOCKS[bg] * z
+    layers = max(4, (int(sent.max()) - first_parity) // z + 1)
+    whole = Code.from_shifts(base_matrix(bg, z)[:layers, : SYSTEMATIC_BLOCKS[bg] + layers], z=z)
+    checks = np.arange(whole.checks, dtype=np.int32)
+    if prune:
+        checks = np.union1d(checks[: 4 * z], sent[sent >= first_parity] - first_parity)
 
     # Filler bits are known, so they leave the graph.
-    kept = np.r_[:k, SYSTEMATIC_BLOCKS[bg] * z + np.arange(checks)]
+    kept = np.r_[:k, first_parity + checks]
     renumbered = np.full(whole.columns, -1)
     renumbered[kept] = np.arange(len(kept))
-    edge_columns = renumbered[whole.edge_columns[: whole.check_starts[checks]]]
-    starts = np.cumsum(np.r_[0, edge_columns >= 0])[whole.check_starts[: checks + 1]]
-
-    # The circular buffer skips the first 2Z bits. It wraps only once every layer is in use.
-    copies = np.bincount(2 * z + np.arange(n) % (len(kept) - 2 * z), minlength=len(kept))
+    stays = np.isin(whole.edge_checks, checks) & (renumbered[whole.edge_columns] >= 0)
+    starts = np.cumsum(np.r_[0, np.bincount(whole.edge_checks[stays])[checks]])
+    order = renumbered[sent]
+    copies = np.bincount(order, minlength=len(kept)).astype(np.int32)
+    default_crc = None if mcs is None else "24b"
     return Code(
-        starts, edge_columns[edge_columns >= 0], copies.astype(np.int32), kept < 2 * z, z, whole.shifts, kept
+        starts,
+        renumbered[whole.edge_columns[stays]],
+        copies,
+        kept < 2 * z,
+        z,
+        whole.shifts,
+        kept,
+        lifted_checks=None if checks[-1] == len(checks) - 1 else checks,
+        qm=symbol,
+        sent_order=None if symbol == 1 and versions == [0] else order,
+        crc=None if crc == "none" else crc or default_crc,
     )

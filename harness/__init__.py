@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from .errors import PluginError as PluginError
     from .files.schedules import read_schedule as read_schedule
     from .files.text import read_text as read_text
+    from .model.channel import Channel as Channel
+    from .model.channel import Receiver as Receiver
     from .model.code import Code as Code
     from .model.decoder import Check as Check
     from .model.decoder import Decoder as Decoder
@@ -34,6 +36,7 @@ _HOMES = {
     "errors": ("InputError", "NotApplicable", "PluginError"),
     "files.schedules": ("read_schedule",),
     "files.text": ("read_text",),
+    "model.channel": ("Channel", "Receiver"),
     "model.code": ("Code",),
     "model.decoder": ("Check", "Decoder", "NumberFormat"),
     "model.dynamic": ("DynamicSchedule",),

@@ -1,17 +1,18 @@
 """The library: load a code, design a schedule, decode LLRs, run a comparison."""
 
+import functools
 import os
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Union
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .campaign.execution import execute
-from .campaign.request import DEFAULT_DECODER, Request
+from .campaign.request import Request
 from .campaign.runner import Campaign
 from .campaign.statistics import DEFAULT_TARGET_BLER, summarise
 from .errors import InputError
@@ -19,13 +20,14 @@ from .model.code import Code
 from .model.decoder import Decoder
 from .model.dynamic import DynamicSchedule
 from .model.schedule import Schedule
-from .registry.problem import Problem
+from .registry.problem import design_for, pose
 from .registry.registry import Registry, with_plugins
 
 if TYPE_CHECKING:
     import pandas as pd
+    from scipy.sparse import sparray, spmatrix
 
-CodeLike: TypeAlias = Code | str | os.PathLike[str]
+CodeLike: TypeAlias = Union[Code, str, os.PathLike[str], np.ndarray, "sparray", "spmatrix"]
 Levels: TypeAlias = float | str | Iterable[float] | None
 
 
@@ -35,7 +37,9 @@ class Decoded:
     """Hard decisions on every column. The payload is `bits[..., code.payload]`."""
     nmp: NDArray[np.int64]
     success: NDArray[np.bool_]
-    """Whether the stop rule's syndrome was zero at the end."""
+    """Whether the stop rule's test passed at the end."""
+    tests: NDArray[np.int64] | None = None
+    """The CRC tests made."""
 
 
 def _registry(plugins: Iterable[object]) -> Registry:
@@ -45,8 +49,36 @@ def _registry(plugins: Iterable[object]) -> Registry:
     return registry
 
 
+def _is_matrix(value: Any) -> bool:
+    """A dense or sparse array of numbers, or a list of its rows."""
+    if isinstance(value, list | tuple):
+        return bool(value) and isinstance(value[0], list | tuple | np.ndarray) and np.ndim(value[0]) == 1
+    return hasattr(value, "ndim") and getattr(value, "dtype", np.dtype(int)).kind not in "OU"
+
+
+def _text_or_code(code: Any) -> str | Code:
+    if _is_matrix(code):
+        return Code.from_matrix(code)
+    if not isinstance(code, Code | str | os.PathLike):
+        raise InputError(f"a code is text, a path, a matrix or a Code, not {type(code).__name__}")
+    return code if isinstance(code, Code) else os.fspath(code)
+
+
 def _code(code: CodeLike, registry: Registry) -> Code:
-    return code if isinstance(code, Code) else registry.bind("code", os.fspath(code)).build()
+    if isinstance(given := _text_or_code(code), Code):
+        return given
+    bound = registry.bind("code", given)
+    return bound.build() if bound.reads_files else _built(registry, given)
+
+
+@functools.lru_cache(8)
+def _built(registry: Registry, text: str) -> Code:
+    return registry.bind("code", text).build()  # type: ignore[no-any-return]
+
+
+@functools.lru_cache(8)
+def _row_order(checks: int) -> Schedule:
+    return Schedule.periodic(np.arange(checks))
 
 
 def _several(values: Any) -> list[Any]:
@@ -54,7 +86,7 @@ def _several(values: Any) -> list[Any]:
 
 
 def load_code(code: CodeLike, *, plugins: Iterable[object] = ()) -> Code:
-    """A code from text such as `nr:k=256,n=512`, or from the path of an .alist or .qc file."""
+    """A code from text such as `nr:k=256,n=512`, from a matrix file, or from a dense or sparse array."""
     return _code(code, _registry(plugins))
 
 
@@ -63,17 +95,22 @@ def design(
     scheduler: str,
     *,
     snr_db: float,
-    iterations: int = 5,
-    stop: str = "check",
+    iterations: int | None = None,
+    stop: str | None = None,
     seed: int = 0,
+    receiver: str | None = None,
+    decoder: str | None = None,
+    channel: str | None = None,
+    test_cost: float | None = None,
     plugins: Iterable[object] = (),
 ) -> Schedule | DynamicSchedule:
     """The schedule that `run` would use with the same settings."""
     registry = _registry(plugins)
-    problem = Problem(
-        _code(code, registry), snr_db, iterations=iterations, stop=stop, seed=seed, _registry=registry
+    settings = {"iterations": iterations, "stop": stop, "decoder": decoder, "channel": channel}
+    problem = pose(
+        registry, _code(code, registry), snr_db, receiver=receiver, seed=seed, test_cost=test_cost, **settings
     )
-    return registry.bind("scheduler", scheduler).design(problem)
+    return design_for(problem, registry.bind("scheduler", scheduler))
 
 
 def decode(
@@ -81,27 +118,33 @@ def decode(
     llr: ArrayLike,
     schedule: Schedule | DynamicSchedule | None = None,
     *,
-    decoder: str | Decoder = DEFAULT_DECODER,
-    iterations: int = 5,
-    stop: str = "check",
+    layout: Literal["columns", "sent", "buffer"] | None = None,
+    llr_step: float | None = None,
+    receiver: str | None = None,
+    decoder: str | Decoder | None = None,
+    iterations: int | None = None,
+    stop: str | None = None,
     plugins: Iterable[object] = (),
 ) -> Decoded:
     """Decode LLRs, positive for bit 0, in row order unless a schedule is given.
 
-    The last axis holds either one LLR per column, or the n bits sent in the order sent.
+    The last axis holds one LLR per column, the n bits in the order sent, or a 5G circular buffer.
+    `layout` says which, and `llr_step` is the LLR of one unit of the array.
     """
     from .simulation.given_llrs import decode_array
 
-    registry = _registry(plugins)
-    problem = Problem(_code(code, registry), 0, iterations=iterations, stop=stop)
+    registry, name = _registry(plugins), None if isinstance(decoder, Decoder) else decoder
+    problem = pose(
+        registry, _code(code, registry), 0, receiver=receiver, decoder=name, iterations=iterations, stop=stop
+    )
     if schedule is None:
-        schedule = Schedule.periodic(np.arange(problem.code.checks))
+        schedule = _row_order(problem.code.checks)
     if not isinstance(schedule, Schedule | DynamicSchedule):
         raise InputError(
             f"a schedule comes from design() or Schedule.periodic(), not {type(schedule).__name__}"
         )
-    rule = decoder if isinstance(decoder, Decoder) else registry.bind("decoder", decoder).build()
-    return Decoded(*decode_array(problem, schedule, rule, llr))
+    rule = decoder if isinstance(decoder, Decoder) else problem.check_rule
+    return Decoded(*decode_array(problem, schedule, rule, llr, layout, llr_step))
 
 
 def compare(
@@ -109,12 +152,16 @@ def compare(
     schedulers: str | Sequence[str] | None = None,
     *,
     suite: str | os.PathLike[str] | None = None,
-    decoders: str | Sequence[str] = DEFAULT_DECODER,
+    decoders: str | Sequence[str] = (),
     metrics: str | Sequence[str] = (),
     snr_db: Levels = None,
     ebn0_db: Levels = None,
     iterations: int | None = None,
     stop: str | None = None,
+    receiver: str | None = None,
+    channel: str | None = None,
+    design_snr_db: float | None = None,
+    test_cost: float | None = None,
     frames: int | None = None,
     errors: int | None = None,
     dynamic_frames: int = 1,
@@ -132,7 +179,7 @@ def compare(
     request = Request(
         everything=schedulers is None,
         suite=None if suite is None else os.fspath(suite),
-        codes=[code if isinstance(code, Code) else os.fspath(code) for code in _several(codes)],
+        codes=[_text_or_code(code) for code in ([codes] if _is_matrix(codes) else _several(codes))],
         schedulers=_several(schedulers or ()),
         decoders=_several(decoders),
         metrics=_several(metrics),
@@ -140,6 +187,10 @@ def compare(
         ebn0_db=ebn0_db,
         iterations=iterations,
         stop=stop,
+        receiver=receiver,
+        channel=channel,
+        design_snr_db=design_snr_db,
+        test_cost=test_cost,
         frames=frames,
         errors=errors,
         dynamic_frames=dynamic_frames,
@@ -150,6 +201,6 @@ def compare(
     execute(
         campaign, command="harness.compare()", out=folder, workers=workers, cluster=cluster, progress=progress
     )
-    for fault in campaign.faults + ([] if progress else campaign.notices):
+    for fault in campaign.faults:
         warnings.warn(fault, stacklevel=2)
     return pd.DataFrame(summarise(campaign.cells, target_bler))

@@ -1,9 +1,15 @@
 """A code seen layer by layer, for the schedulers and metrics that work on the base graph."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
-from harness import Code
+from harness import Code, NotApplicable, Problem, Schedule
+
+CORE_ROWS = 4
+_CORE_DEGREES = {1: [19, 19, 19, 19], 2: [8, 10, 8, 10]}
+_SYSTEMATIC_BLOCKS = {1: 22, 2: 10}
 
 
 def blocks_of(code: Code) -> NDArray[np.bool_]:
@@ -12,16 +18,40 @@ def blocks_of(code: Code) -> NDArray[np.bool_]:
     assert code.shifts is not None
     assert code.lifted_columns is not None
     present = np.zeros((layers, code.shifts.shape[1]), np.bool_)
-    present[code.edge_checks // code.z, code.lifted_columns[code.edge_columns] // code.z] = True
+    present[code.check_layers[code.edge_checks], code.lifted_columns[code.edge_columns] // code.z] = True
     return present
 
 
 def layer_degrees(code: Code) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
     """Each layer's degree d, and its edges p to punctured columns: the largest among its checks."""
-    firsts = code.layer_starts[:-1]
-    return np.maximum.reduceat(code.check_degrees, firsts), np.maximum.reduceat(
-        code.punctured_degrees, firsts
-    )
+    return layer_maxima(code, code.check_degrees), layer_maxima(code, code.punctured_degrees)
+
+
+def layer_maxima(code: Code, of_check: np.ndarray) -> NDArray[np.int32]:
+    largest = np.zeros(code.layers, np.int32)
+    np.maximum.at(largest, code.check_layers, of_check)
+    return largest
+
+
+def sorted_order(
+    problem: Problem, keys: Callable[..., Sequence[np.ndarray]], *of_check: np.ndarray
+) -> Schedule:
+    """Checks, or layers if they must stay whole, sorted by `keys(row, *values)`. The last key comes first."""
+    code = problem.code
+    if not problem.whole_layers:
+        return Schedule.periodic(np.lexsort(keys(np.arange(code.checks), *of_check)))
+    of_layer = (layer_maxima(code, values) for values in of_check)
+    return Schedule.periodic(code.expand(np.lexsort(keys(np.arange(code.layers), *of_layer))))
+
+
+def nr_base_graph(code: Code) -> int:
+    """Which of the two 5G base graphs a code is built on."""
+    base = np.zeros((0, 0), np.bool_) if code.shifts is None else code.shifts >= 0
+    for graph, degrees in _CORE_DEGREES.items():
+        fits = base.shape[1] - len(base) == _SYSTEMATIC_BLOCKS[graph]
+        if fits and base[:CORE_ROWS].sum(axis=1).tolist() == degrees:
+            return graph
+    raise NotApplicable("needs a 5G code")
 
 
 def stall_cycles(code: Code, latency: int) -> NDArray[np.int64]:

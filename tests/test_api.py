@@ -33,6 +33,8 @@ def test_no_frames_is_no_error():
         (np.zeros(7), "400 .the bits sent."),
         (np.full(400, np.nan), "NaN"),
         (np.zeros(400, complex), "real numbers"),
+        (np.ones(400, np.uint8), "must be signed"),
+        (np.ones(400, bool), "must be signed"),
     ],
 )
 def test_bad_llrs_are_refused(llr, cause):

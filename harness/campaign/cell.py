@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from ..digest import digest
 from ..model.schedule import Schedule
+from ..model.stop_rules import DEFAULT_TEST_COST
 from .tally import Tally
 
 
@@ -29,6 +30,14 @@ class Cell:
     code_key: str
     decoder_key: str
     design_key: str
+    qm: int = 1
+    channel: str = "awgn"
+    demapper: str = "exact"
+    receiver: str | None = None
+    design_snr_db: float | None = None
+    """None if the schedule was designed at the cell's own SNR."""
+    test_cost: float = DEFAULT_TEST_COST
+    design_seconds: float | None = None
     counts_key: str = ""
     is_baseline: bool = False
     is_dynamic: bool = False
@@ -49,11 +58,21 @@ class Cell:
         return sum(batch.frames for batch in self.batches)
 
     @property
+    def seconds(self) -> float:
+        """What decoding took on one core, without compiling. 0 in a store of format 1."""
+        return sum(batch.microseconds for batch in self.batches) / 1e6
+
+    @property
+    def _link(self) -> tuple[object, ...]:
+        """Empty for the settings that a store of format 1 knew."""
+        link = self.channel, self.receiver, self.design_snr_db, self.test_cost
+        return () if link == (Cell.channel, None, None, DEFAULT_TEST_COST) else link
+
+    @property
     def key(self) -> str:
         """Of the cell as it was spelled."""
-        return digest(
-            self.code, self.scheduler, self.decoder, self.snr_db, self.iterations, self.stop, self.seed
-        )
+        settings = self.snr_db, self.iterations, self.stop, self.seed, *self._link
+        return digest(self.code, self.scheduler, self.decoder, *settings)
 
     @property
     def contest(self) -> tuple[object, ...]:
@@ -71,6 +90,7 @@ class Cell:
             self.iterations,
             self.stop,
             self.seed,
+            *self._link,
         )
 
     def description(self) -> dict[str, Any]:

@@ -86,7 +86,7 @@ class Cluster:
         needed = {(bound.entry.kind, bound.entry.name) for bound in used}
         plugins = tuple(
             (kind, name, entry.source_fingerprint, (kind, name) in needed)
-            for kind in ("scheduler", "metric", "decoder")
+            for kind in ("scheduler", "metric", "decoder", "channel")
             for name, entry in registry.entries[kind].items()
         )
         self._address, self._expected = address, Expectation(registry.files, harness_fingerprint(), plugins)

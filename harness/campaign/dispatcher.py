@@ -1,6 +1,5 @@
 """Hand tasks to workers, and their results back to the one thread that owns the cells and the store."""
 
-import dataclasses
 import queue
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -32,23 +31,24 @@ class Dispatcher:
         return len(self.running) < 2 * self._workers.capacity
 
     def submit(self, job: Job, then: Callable[[Any], None]) -> None:
-        problem = dataclasses.replace(job.problem, _registry=None)
+        problem = job.problem._afresh(_registry=None)
         future = (self._local if job.local else self._workers).submit(job.task, problem, *job.arguments)
         self.running[future] = job.name, then
         future.add_done_callback(self._finished.put)
 
-    def collect(self) -> None:
+    def collect(self) -> bool:
         """Handle one finished task, or return after a moment so that progress can be shown."""
         try:
             future = self._finished.get(timeout=0.2)
         except queue.Empty:
-            return
+            return False
         self.running.pop(future)[1](future.result())
+        return True
 
     def drain(self, stage: str) -> None:
-        total = len(self.running)
+        done = 0
         self.progress.begin(stage)
         while self.running:
             oldest, left = next(iter(self.running.values()))[0], len(self.running)
-            self.progress.show(total - left, left, f"{total - left} of {total}; now {oldest}")
-            self.collect()
+            self.progress.show(done, left, f"{done} of {done + left}; now {oldest}")
+            done += self.collect()

@@ -1,12 +1,41 @@
-"""The keys under which results are stored. They change only when digits can."""
+"""The keys under which results are stored. They change only when digits can.
+
+A setting joins a key only where it is in use, so that the keys of released stores stay as they were.
+"""
+
+from typing import NamedTuple
 
 from ..digest import digest
-from ..registry.problem import Problem
+from ..registry.entries import Bound
+from ..registry.problem import DEFAULT_DECODER, Problem
 
 RESULTS_VERSION = "4ddbe35e075d71d0fcbde9e5497d81d4"
 """Any text. Replace it with a change that moves digits, which `tests/test_digits.py` detects."""
 
 
+class DesignKeys(NamedTuple):
+    own: str
+    """Of a design for this decoder and receiver."""
+    shared: str
+    """Of one that never asked for them."""
+
+
 def problem_key(problem: Problem) -> str:
-    settings = problem.snr_db, problem.iterations, problem.stop, problem.seed
+    """Of the frames, the budget and the stop rule."""
+    settings: tuple[object, ...] = problem.snr_db, problem.iterations, problem.stop, problem.seed
+    if not problem.link.is_awgn:
+        settings += (problem._plugins.bind("channel", problem.channel).key,)
+    if problem.code.qm > 2:  # Up to QPSK, max-log is exact.
+        settings += (problem.link.demapper,)
     return digest(RESULTS_VERSION, problem.code.structure_digest, settings)
+
+
+def design_keys(problem: Problem, scheduler: Bound, decoder: Bound) -> DesignKeys:
+    key = digest(problem_key(problem), scheduler.key)
+    if problem.whole_layers or problem.stop == "crc":
+        key = digest(key, problem.whole_layers, problem.test_cost)
+    shared = digest(key, "any decoder")
+    if decoder.entry.name == DEFAULT_DECODER and problem.receiver is None:
+        return DesignKeys(key, shared)
+    table = problem.receiver and problem.receiver.table
+    return DesignKeys(digest(key, decoder.key, table and table.is_file() and table.read_bytes()), shared)

@@ -36,11 +36,6 @@ class Progress:
         text = f"{share:.0%}{eta} ({detail})"
         self._bar.update(self._bar.task_ids[0], description=self._stage, completed=share, text=text)
 
-    def note(self, message: str) -> None:
-        if self._visible:
-            self.close()
-            print(f"note: {message}", file=sys.stderr, flush=True)
-
     def close(self) -> None:
         if self._bar is not None:
             self._bar.stop()

@@ -1,27 +1,29 @@
 """What a user asked for, checked and resolved before any work begins."""
 
+import dataclasses
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..digest import digest
 from ..errors import InputError, NotApplicable
 from ..model.code import Code
+from ..model.erasures import lost_without_noise
 from ..model.settings import whole_number
 from ..registry.entries import Bound
-from ..registry.problem import Problem
+from ..registry.problem import DEFAULT_CHANNEL, DEFAULT_DECODER, Problem, pose
 from ..registry.registry import Registry
 from .cell import Cell
-from .keys import problem_key
+from .keys import DesignKeys, design_keys
 from .suite import Case, load_suite, parse_levels
 
 BASELINE = "lbp"
-DEFAULT_DECODER = "sum-product"
 CORE_METRICS = ("nmp", "bler", "ber")
 DEFAULT_FRAMES = 100_000
 DEFAULT_FRAMES_WITH_ERRORS = 10_000_000
 MAX_FRAMES = 10**12
+_SETTINGS = ("decoder", "channel", "snr_db", "iterations", "stop", "seed", "test_cost")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +42,10 @@ class Request:
     errors: int | None = None
     dynamic_frames: int = 1
     seed: int = 0
+    channel: str | None = None
+    receiver: str | None = None
+    design_snr_db: float | None = None
+    test_cost: float | None = None
 
 
 @dataclass(eq=False)
@@ -48,8 +54,11 @@ class Entrant:
 
     cell: Cell
     problem: Problem
+    design_problem: Problem
+    """The same at the design SNR."""
     scheduler: Bound
     decoder: Bound
+    keys: DesignKeys
 
 
 @dataclass(eq=False)
@@ -70,7 +79,7 @@ def build_code(registry: Registry, case: Case) -> Code:
 
 
 def snr_minus_ebn0(code: Code) -> float:
-    return 10 * math.log10(2 * code.k / code.n)
+    return 10 * math.log10((2 if code.qm == 1 else code.qm) * code.k / code.n)
 
 
 def bind_metrics(request: Request, registry: Registry) -> dict[str, Bound]:
@@ -86,21 +95,32 @@ def make_groups(request: Request, registry: Registry) -> list[Group]:
             whole_number(name.replace("_", " "), getattr(request, name), 1, MAX_FRAMES)
     names = [*(registry.runnable("scheduler") if request.everything else ()), *request.schedulers]
     schedulers = [registry.bind("scheduler", text) for text in dict.fromkeys(names or [BASELINE])]
-    decoders = [
-        registry.bind("decoder", text) for text in dict.fromkeys(request.decoders or [DEFAULT_DECODER])
-    ]
+    for text in request.decoders:
+        registry.bind("decoder", text)
     cases: list[tuple[Case, Code | None]] = []
     if request.suite or not request.codes:
-        cases += [(case, None) for case in load_suite(registry, request.suite or "paper")]
+        cases += [
+            (case, None)
+            for case in load_suite(registry, request.suite or ("link" if request.receiver else "paper"))
+        ]
     for code in dict.fromkeys(request.codes):
         name = code if isinstance(code, str) else f"({code.n},{code.k}) {code.digest[:6]}"
         cases.append((Case(name, name), None if isinstance(code, str) else code))
     groups = []
     for case, given in cases:
         try:
-            for group in _groups_of(case, given or build_code(registry, case), request, registry):
-                group.entrants = [_entrant(case, group.problem, s, d) for d in decoders for s in schedulers]
+            built = given or build_code(registry, case)
+            for group in _groups_of(case, built, request, registry):
+                for decoder in dict.fromkeys(request.decoders or [group.problem.decoder]):
+                    problem = dataclasses.replace(group.problem, decoder=decoder)
+                    group.entrants += _entrants(case, request, problem, schedulers)
                 groups.append(group)
+            if lost := lost_without_noise(built):
+                warnings.warn(
+                    f"code {case.code}: even without noise, {lost} of its {built.k} payload bits cannot be "
+                    "decoded from the bits sent",
+                    stacklevel=2,
+                )
         except InputError as error:
             raise InputError(f"{case.origin}: {error}" if case.origin else error) from None
     return groups
@@ -118,47 +138,61 @@ def _groups_of(case: Case, code: Code, request: Request, registry: Registry) -> 
     frames = whole_number(
         "frames", request.frames or (default if case.frames is None else case.frames), 1, MAX_FRAMES
     )
-    iterations = case.iterations if request.iterations is None else request.iterations
-    settings: dict[str, Any] = {
-        "iterations": iterations,
-        "stop": request.stop or case.stop,
-        "seed": request.seed,
+    # A flag comes before the receiver that a flag names, and that before the suite.
+    settings: dict[str, Any] = {} if request.receiver else {"iterations": case.iterations, "stop": case.stop}
+    settings |= {
+        name: value for name in ("iterations", "stop") if (value := getattr(request, name)) is not None
     }
+    settings |= {name: _chosen(name, request, case) for name in ("receiver", "channel", "test_cost")}
     levels = snr_db or [level + snr_minus_ebn0(code) for level in ebn0_db]
-    return [Group(Problem(code, level, **settings, _registry=registry), frames) for level in levels]
+    return [Group(pose(registry, code, level, **settings, seed=request.seed), frames) for level in levels]
 
 
-def _entrant(case: Case, problem: Problem, scheduler: Bound, decoder: Bound) -> Entrant:
-    code = problem.code
-    ebn0_db = round(problem.snr_db - snr_minus_ebn0(code), 8) + 0.0
+def _chosen(setting: str, request: Request, case: Case) -> Any:
+    return getattr(case if getattr(request, setting) is None else request, setting)
+
+
+def _printed(case: Case, problem: Problem, ebn0_db: float) -> dict[str, dict[str, float]]:
+    """The suite's published values, if this is the setting that they were published for."""
     same_level = (problem.snr_db,) == case.snr_db or (ebn0_db,) == case.ebn0_db
-    as_printed = (problem.iterations, problem.stop, decoder.text) == (
-        case.iterations,
-        case.stop,
+    as_printed = (
+        case.iterations or Problem.iterations,
+        case.stop or "check",
         DEFAULT_DECODER,
+        case.channel or DEFAULT_CHANNEL,
     )
-    printed = dict(case.printed.get(scheduler.text, {})) if same_level and as_printed else {}
-    if "nmp" in printed and "nmp" in case.printed.get(BASELINE, {}):
-        printed["reduction"] = 1 - printed["nmp"] / case.printed[BASELINE]["nmp"]
-    cell = Cell(
-        label=case.label,
-        code=case.code,
-        scheduler=scheduler.text,
-        decoder=decoder.text,
-        snr_db=problem.snr_db,
-        ebn0_db=ebn0_db,
-        iterations=problem.iterations,
-        stop=problem.stop,
-        seed=problem.seed,
-        k=code.k,
-        n=code.n,
-        z=code.z,
-        checks=code.checks,
-        edges=code.edges,
-        code_key=code.digest,
-        decoder_key=decoder.key,
-        design_key=digest(problem_key(problem), scheduler.key),
-        is_baseline=scheduler.entry.name == BASELINE,
-        printed=printed,
-    )
-    return Entrant(cell, problem, scheduler, decoder)
+    if not same_level or (problem.iterations, problem.stop, problem.decoder, problem.channel) != as_printed:
+        return {}
+    baseline = case.printed.get(BASELINE, {}).get("nmp")
+    return {
+        name: values | ({"reduction": 1 - values["nmp"] / baseline} if baseline and "nmp" in values else {})
+        for name, values in case.printed.items()
+    }
+
+
+def _entrants(case: Case, request: Request, problem: Problem, schedulers: list[Bound]) -> list[Entrant]:
+    code, decoder = problem.code, problem._plugins.bind("decoder", problem.decoder)
+    ebn0_db = round(problem.snr_db - snr_minus_ebn0(code), 8) + 0.0
+    design_snr_db, printed = _chosen("design_snr_db", request, case), _printed(case, problem, ebn0_db)
+    design_problem = problem if design_snr_db is None else dataclasses.replace(problem, snr_db=design_snr_db)
+    entrants = []
+    for scheduler in schedulers:
+        keys = design_keys(design_problem, scheduler, decoder)
+        cell = Cell(
+            label=case.label,
+            code=case.code,
+            scheduler=scheduler.text,
+            ebn0_db=ebn0_db,
+            **{name: getattr(problem, name) for name in _SETTINGS},
+            **{name: getattr(code, name) for name in ("k", "n", "z", "qm", "checks", "edges")},
+            demapper=str(problem.link.demapper),
+            receiver=_chosen("receiver", request, case),
+            design_snr_db=None if design_snr_db is None else design_problem.snr_db,
+            code_key=code.digest,
+            decoder_key=decoder.key,
+            design_key=keys.own,
+            is_baseline=scheduler.entry.name == BASELINE,
+            printed=printed.get(scheduler.text, {}),
+        )
+        entrants.append(Entrant(cell, problem, design_problem, scheduler, decoder, keys))
+    return entrants

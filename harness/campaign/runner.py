@@ -1,6 +1,7 @@
 """Fill the cells of a request: design, measure, decode. Only what the store lacks is computed."""
 
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -20,7 +21,7 @@ from .request import CORE_METRICS, Entrant, Request, bind_metrics, make_groups
 from .statistics import FIELDS, frame_statistic, grouped
 from .store import Store
 from .tally import Tally
-from .tasks import FIGURE_METRICS, Setback, attempt, attempt_build
+from .tasks import FIGURE_METRICS, Design, Dynamic, Setback, attempt, attempt_build
 
 _SNAPSHOT_SECONDS = 30
 _TRACE_MESSAGES = 2**31  # Frames × budget for one line of Figure 1.
@@ -33,8 +34,6 @@ class Campaign:
         self.request, self.registry = request, registry
         self.faults: list[str] = []
         """What went wrong in plugins, each cause once."""
-        self.notices: list[str] = []
-        """What the user should know, though nothing failed."""
         self.has_begun = False
         self._metrics = bind_metrics(request, registry)
         for text in sorted(self._metrics.keys() & set(FIELDS) - set(CORE_METRICS)):
@@ -52,8 +51,12 @@ class Campaign:
 
     @property
     def plugins_used(self) -> list[Bound]:
-        entrants = self._groups[0].entrants
-        return [*self._metrics.values(), *(bound for e in entrants for bound in (e.scheduler, e.decoder))]
+        channels = {group.problem.channel for group in self._groups}
+        return [
+            *self._metrics.values(),
+            *(bound for e in self._entrants for bound in (e.scheduler, e.decoder)),
+            *(self.registry.bind("channel", text) for text in channels),
+        ]
 
     def run(self, store: Store, dispatcher: Dispatcher, provenance: dict[str, Any], *, trace: bool) -> None:
         self._store, self._dispatcher, self._provenance, self.has_begun = store, dispatcher, provenance, True
@@ -61,9 +64,10 @@ class Campaign:
             self._design()
             dispatcher.drain("designing")
             if stale := store.count_outdated(self.cells):
-                self._notify(
+                warnings.warn(
                     f"{stale} stored cell{'s' * (stale > 1)} came from other code or files (an upgrade, "
-                    "or an edit) and must start afresh; `report` keeps the old results while they are longer"
+                    "or an edit) and must start afresh; `report` keeps the old results while they are longer",
+                    stacklevel=2,
                 )
             self._measure()
             if trace:
@@ -73,10 +77,6 @@ class Campaign:
         finally:
             dispatcher.progress.close()
             self._snapshot()
-
-    def _notify(self, message: str) -> None:
-        self.notices.append(message)
-        self._dispatcher.progress.note(message)
 
     def _usable(self, result: object) -> bool:
         if not isinstance(result, Setback):
@@ -99,28 +99,50 @@ class Campaign:
         # meanwhile, where they would queue for the same compilation.
         first = self._groups[0]
         places = {entrant.cell.scheduler: place for place, entrant in enumerate(first.entrants)}
-        waiting.sort(
-            key=lambda entrant: (entrant.problem is not first.problem, places[entrant.cell.scheduler])
-        )
-        for same in grouped(waiting, lambda entrant: entrant.cell.design_key):
-            cell, scheduler = same[0].cell, same[0].scheduler
-            if stored := self._store.schedule(cell.design_key):
-                self._adopt(same, stored, is_new=False)
-            else:
-                name = f"{cell.scheduler} on {cell.label}"
-                job = Job(name, tasks.design, same[0].problem, (scheduler.text,), scheduler.reads_files)
-                self._dispatcher.submit(job, partial(self._adopt, same, is_new=True))
+        waiting.sort(key=lambda e: (e.problem.code is not first.problem.code, places[e.cell.scheduler]))
+        for same in grouped(waiting, lambda entrant: entrant.keys.shared):
+            missing = []
+            for own in grouped(same, lambda entrant: entrant.keys.own):
+                if not any(self._adopt_stored(own, key) for key in own[0].keys):
+                    missing.append(own)
+            if missing:
+                self._submit_design(missing[0], missing[1:])
 
-    def _adopt(self, entrants: list[Entrant], result: Schedule | Setback | None, *, is_new: bool) -> None:
-        if isinstance(result, Setback):
-            self._set_back(entrants, result)
-            return
-        if result and is_new:
-            result = self._store.add_schedule(entrants[0].cell.design_key, result)
+    def _submit_design(self, own: list[Entrant], others: list[list[Entrant]]) -> None:
+        """`others` differ only in their decoder. They wait to learn whether the scheduler asks for it."""
+        cell, scheduler, keys = own[0].cell, own[0].scheduler, own[0].keys
+
+        def adopt(result: Design | Setback) -> None:
+            is_shared = isinstance(result, Design) and result.fits_any_decoder
+            served = [entrant for group in [own, *others] for entrant in group] if is_shared else own
+            if isinstance(result, Setback):
+                self._set_back(own, result)
+            elif result.schedule is None:
+                self._adopt(served, None, keys.own)
+            else:
+                key = keys.shared if is_shared else keys.own
+                self._store.add_measurement(key, {"seconds": result.seconds})
+                self._adopt(served, self._store.add_schedule(key, result.schedule), key)
+            for group in () if is_shared else others:
+                self._submit_design(group, [])
+
+        name, problem = f"{cell.scheduler} on {cell.label}", own[0].design_problem
+        self._dispatcher.submit(
+            Job(name, tasks.design, problem, (scheduler.text,), scheduler.reads_files), adopt
+        )
+
+    def _adopt_stored(self, entrants: list[Entrant], key: str) -> bool:
+        if stored := self._store.schedule(key):
+            self._adopt(entrants, stored, key)
+        return stored is not None
+
+    def _adopt(self, entrants: list[Entrant], schedule: Schedule | None, key: str) -> None:
+        seconds = (self._store.measurement(key) or {}).get("seconds")
         for entrant in entrants:
             cell = entrant.cell
-            cell.schedule, cell.is_dynamic = result, result is None
-            content = result.digest if result else entrant.scheduler.key
+            cell.schedule, cell.is_dynamic = schedule, schedule is None
+            cell.design_key, cell.design_seconds = key, seconds
+            content = schedule.digest if schedule else entrant.scheduler.key + _design_mark(cell)
             cell.counts_key = digest(problem_key(entrant.problem), content, entrant.decoder.key)
 
     def _measure(self) -> None:
@@ -130,9 +152,9 @@ class Campaign:
             cell.metrics = dict.fromkeys(self._metrics)
             for text in frameless if cell.schedule else ():
                 job = Job(text, tasks.measure, entrant.problem, (cell.schedule, text))
-                self._recall(
-                    digest(cell.design_key, self._metrics[text].key), job, partial(_set_metric, cell, text)
-                )
+                away = () if cell.design_snr_db is None else (cell.snr_db,)
+                key = digest(entrant.keys.own, self._metrics[text].key, *away)
+                self._recall(key, job, partial(_set_metric, cell, text))
 
     def _trace(self) -> None:
         """Figure 1 shows the first code, at its middle SNR, under the first decoder."""
@@ -207,7 +229,10 @@ class Campaign:
                     lane.work_done += lane.work(frames)
 
         batches.in_flight += 1
-        entrants = [(cell.schedule or cell.scheduler, cell.decoder) for cell in cells]
+        entrants = [
+            (cell.schedule or Dynamic(cell.scheduler, lane.entrant.design_problem.snr_db), cell.decoder)
+            for cell, lane in zip(cells, lanes, strict=True)
+        ]
         self._dispatcher.submit(
             Job("", tasks.decode_batch, batches.group.problem, (first, frames, entrants)), apply
         )
@@ -223,6 +248,10 @@ class Campaign:
                 if text == "nmp":
                     cell.nmp_se = error
         self._store.add_cells(self.cells, self._provenance)
+
+
+def _design_mark(cell: Cell) -> str:
+    return "" if cell.design_snr_db is None else f" designed at {cell.design_snr_db}"
 
 
 def _set_metric(cell: Cell, name: str, measurement: dict[str, Any]) -> None:

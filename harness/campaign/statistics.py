@@ -22,6 +22,7 @@ T95 = 1.998341
 DEFAULT_TARGET_BLER = 1e-2
 _DESCRIBED = ("label", "code", "k", "n", "z", "checks", "edges", "scheduler", "decoder", "snr_db", "ebn0_db")
 _SETTINGS = ("iterations", "stop", "seed", "status", "note")
+_LINK = ("qm", "channel", "demapper", "receiver", "design_snr_db", "test_cost")
 FIELDS = (
     *_DESCRIBED,
     *_SETTINGS,
@@ -29,6 +30,8 @@ FIELDS = (
     *("block_errors", "bler", "bler_low", "bler_high", "bit_errors", "ber", "saturations", "choice_reads"),
     *("target_bler", "snr_at_target_db", "gain_db"),
     *("printed_nmp", "printed_reduction", "printed_bler", "nmp_vs_printed"),
+    *_LINK,
+    *("tests", "cost", "cost_reduction", "cost_reduction_se"),
 )
 
 
@@ -63,13 +66,18 @@ def binomial_interval(errors: int, frames: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def paired_reduction(cell: Cell, baseline: Cell) -> tuple[float | None, float | None]:
-    """1 − NMP / baseline NMP on the frames that both decoded, and its standard error."""
+def paired_reduction(
+    cell: Cell, baseline: Cell, *, by_cost: bool = False
+) -> tuple[float | None, float | None]:
+    """1 − NMP / baseline NMP on the frames that both decoded, or the same in cost, and its standard error."""
     pairs = [(a, b) for a, b in zip(cell.batches, baseline.batches, strict=False) if a.frames == b.frames]
     if not pairs:
         return None, None
     strata = min(STRATA, pairs[0][0].frames)
-    ours, theirs = np.sum([(a.strata, b.strata) for a, b in pairs], axis=0)[:, :strata]
+    price = cell.test_cost * cell.k if by_cost else 0
+    ours, theirs = np.sum([[t.strata + price * t.test_strata for t in pair] for pair in pairs], axis=0)[
+        :, :strata
+    ]
     ratio = ours.sum() / theirs.sum()
     if strata < 2:
         return float(1 - ratio), None
@@ -95,10 +103,12 @@ def summarise(cells: Sequence[Cell], target_bler: float = DEFAULT_TARGET_BLER) -
         baseline = next((cell for cell in contest if cell.is_baseline), None)
         for cell in contest if baseline else ():
             rows[cell]["reduction"], rows[cell]["reduction_se"] = paired_reduction(cell, baseline or cell)
+            saved = paired_reduction(cell, baseline or cell, by_cost=True)
+            rows[cell]["cost_reduction"], rows[cell]["cost_reduction_se"] = saved
         for rivals in grouped(contest, lambda cell: cell.is_dynamic):
-            best = min(rivals, key=lambda cell: rows[cell]["nmp"])
+            best = min(rivals, key=lambda cell: rows[cell]["cost"])
             for cell in rivals:
-                lead, error = paired_reduction(cell, best)
+                lead, error = paired_reduction(cell, best, by_cost=True)
                 rows[cell]["tied_with_best"] = lead is not None and (error is None or -lead <= T95 * error)
     for sweep in grouped(counted, lambda cell: cell.sweep):
         curves = grouped(sweep, lambda cell: cell.scheduler)
@@ -113,7 +123,7 @@ def summarise(cells: Sequence[Cell], target_bler: float = DEFAULT_TARGET_BLER) -
 
 
 def _own_figures(cell: Cell) -> Row:
-    row: Row = {name: getattr(cell, name) for name in _DESCRIBED + _SETTINGS}
+    row: Row = {name: getattr(cell, name) for name in _DESCRIBED + _SETTINGS + _LINK}
     row |= {"dynamic": cell.is_dynamic, "frames": 0}
     row |= {f"printed_{name}": value for name, value in cell.printed.items()}
     if not cell.batches or cell.status == "failed":
@@ -124,6 +134,9 @@ def _own_figures(cell: Cell) -> Row:
     row["bit_errors"] = int((tally.bit_errors * tally.counts).sum())
     row["saturations"] = tally.saturations / tally.frames
     row["choice_reads"] = tally.reads / tally.frames
+    row["tests"] = int(tally.test_strata.sum()) / tally.frames
+    if row.get("nmp") is not None:
+        row["cost"] = row["nmp"] + cell.test_cost * cell.k * row["tests"]
     if "nmp" in cell.printed and row.get("nmp") is not None:
         row["nmp_vs_printed"] = row["nmp"] / cell.printed["nmp"] - 1
     return row

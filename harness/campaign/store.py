@@ -17,7 +17,7 @@ from .cell import Cell
 from .tally import Tally, pack, unpack
 
 FILE_NAME = "results.sqlite"
-FORMAT = 1
+FORMAT = 2
 _APPLICATION_ID = int.from_bytes(b"LDPC")
 _MARKS = "user_version", "application_id"
 _SCHEMA = f"""
@@ -28,8 +28,7 @@ CREATE TABLE IF NOT EXISTS batches (
 CREATE TABLE IF NOT EXISTS measurements (key TEXT PRIMARY KEY, data BLOB NOT NULL);
 CREATE TABLE IF NOT EXISTS cells (key TEXT PRIMARY KEY, counts_key TEXT, frames INTEGER, data BLOB NOT NULL);
 CREATE TABLE IF NOT EXISTS runs (key TEXT PRIMARY KEY, data BLOB NOT NULL);
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT}
+PRAGMA application_id = {_APPLICATION_ID}
 """
 
 
@@ -56,7 +55,9 @@ class Store:
             self._db = sqlite3.connect(self.path or ":memory:", timeout=120, isolation_level=None)
             if (verdict := self._db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
                 raise sqlite3.DatabaseError(verdict)
-        if not self._rows("PRAGMA user_version")[0][0]:
+        # Format 2 only adds to format 1, so the first write migrates a store by renumbering it.
+        self._format = self._rows("PRAGMA user_version")[0][0]
+        if not self._format:
             self._write((statement, ()) for statement in _SCHEMA.split(";"))
 
     @staticmethod
@@ -112,6 +113,9 @@ class Store:
                 self._db.execute("BEGIN IMMEDIATE")
                 for statement in pending:
                     self._db.execute(*statement)
+                if self._format < FORMAT:
+                    self._db.execute(f"PRAGMA user_version = {FORMAT}")
+            self._format = FORMAT
 
     def close(self) -> None:
         self._db.close()
@@ -119,16 +123,20 @@ class Store:
     def schedule(self, key: str) -> Schedule | None:
         for (data,) in self._rows("SELECT data FROM schedules WHERE key = ?", key):
             with self._guard():
-                numbers = unpack(data)
-                checks, sizes = np.split(numbers[2:], [numbers[1]])
-                return Schedule(checks.astype(np.int32), np.cumsum(np.r_[0, sizes]), bool(numbers[0]))
+                numbers = unpack(data).astype(np.int32)
+                checks, rest = np.split(numbers[2:], [numbers[1]])
+                sizes, tests = np.split(rest, [np.searchsorted(np.cumsum(rest), len(checks)) + 1])
+                has_tests, repeats = divmod(numbers[0], 2)
+                return Schedule(
+                    checks, np.cumsum(np.r_[0, sizes]), bool(repeats), tests if has_tests else None
+                )
         return None
 
     def add_schedule(self, key: str, schedule: Schedule) -> Schedule:
         """Returns the stored schedule, which is another run's if that came first."""
-        data = pack(
-            np.r_[schedule.repeats, len(schedule.checks), schedule.checks, np.diff(schedule.step_starts)]
-        )
+        kind, tests = schedule.repeats + 2 * (schedule.tests is not None), schedule.tests
+        steps = np.r_[kind, len(schedule.checks), schedule.checks, np.diff(schedule.step_starts)]
+        data = pack(steps if tests is None else np.r_[steps, tests])
         self._write([("INSERT OR IGNORE INTO schedules VALUES (?, ?)", (key, data))])
         return self.schedule(key) or schedule
 

@@ -18,10 +18,20 @@ _SETTINGS: dict[str, Any] = {
     "iterations": int,
     "stop": str,
     "frames": int,
+    "channel": str,
+    "receiver": str,
+    "design_snr_db": float,
+    "test_cost": float,
 }
 _SUITE_KEYS = {"format": int, "description": str, "case": list, **_SETTINGS}
 _CASE_KEYS = {"code": str, "label": str, "printed": dict, **_SETTINGS}
-_KINDS = {int: "a whole number", str: "text in quotes", list: "a list of [[case]] tables", dict: "a table"}
+_KINDS = {
+    int: "a whole number",
+    float: "a number",
+    str: "text in quotes",
+    list: "a list of [[case]] tables",
+    dict: "a table",
+}
 
 
 @dataclass(frozen=True)
@@ -33,8 +43,12 @@ class Case:
     folder: Path | None = None
     snr_db: tuple[float, ...] = ()
     ebn0_db: tuple[float, ...] = ()
-    iterations: int = 5
-    stop: str = "check"
+    iterations: int | None = None
+    stop: str | None = None
+    channel: str | None = None
+    receiver: str | None = None
+    design_snr_db: float | None = None
+    test_cost: float | None = None
     frames: int | None = None
     printed: dict[str, dict[str, float]] = field(default_factory=dict)
     """Published `nmp` and `bler` by scheduler, under sum-product and this case's settings."""
@@ -53,11 +67,18 @@ def parse_levels(levels: Any) -> tuple[float, ...]:
             numbers = []
         if len(numbers) not in (1, 3) or not all(map(math.isfinite, numbers)):
             raise InputError(
-                f"an SNR is a finite number of dB, a list 1,2,3 or a range -1:2:0.5, not {item!r}"
+                f"an SNR is a finite number of dB, a list 1,2,3 or a range start:stop:step, not {item!r}"
             )
         first, last, step = numbers if len(numbers) == 3 else (numbers[0], numbers[0], 1)
         if step == 0 or (last - first) / step < 0:
-            raise InputError(f"the SNR range {item} never gets from {first:g} to {last:g}")
+            raise InputError(
+                f"the SNR range {item} never gets from {first:g} to {last:g}; the order is start:stop:step"
+            )
+        if 0 < abs(last - first) < abs(step) * (1 - 1e-9):
+            raise InputError(
+                f"the SNR range {item} has a step larger than its span. The order is start:stop:step, "
+                f"so MATLAB's {item} is {first:g}:{step:g}:{last:g} here"
+            )
         if (count := (last - first) / step + 1e-9) + len(values) >= MAX_SNR_POINTS:
             raise InputError(f"more than {MAX_SNR_POINTS} SNR points were asked for")
         values += [round(first + i * step, 9) + 0.0 for i in range(int(count) + 1)]
@@ -119,5 +140,8 @@ def _check_keys(table: Any, kinds: dict[str, Any]) -> None:
             raise unknown_name("key", key, kinds)
         if isinstance(value, str) and "\ufffd" in value:
             raise InputError(f"{key} = {value!r} is in a legacy code page; save the file as UTF-8")
-        if kinds[key] is not object and type(value) is not kinds[key]:
+        if kinds[key] is not object and kinds[key] not in (
+            type(value),
+            float if type(value) is int else None,
+        ):
             raise InputError(f"{key} must be {_KINDS[kinds[key]]}, not {value!r}")

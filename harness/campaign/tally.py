@@ -3,13 +3,14 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 STRATA = 64
 _ERROR_BITS = 20
+_SUMMED = ("strata", "saturations", "reads", "test_strata", "microseconds")
 
 
 @dataclass(frozen=True)
@@ -21,22 +22,32 @@ class Tally:
     """NMP summed by frame number modulo STRATA. Any two cells can be paired through these later."""
     saturations: int
     reads: int
+    test_strata: NDArray[np.int64]
+    """CRC tests, summed like `strata`."""
+    microseconds: int = 0
 
     @classmethod
     def of(
-        cls, nmp: np.ndarray, bit_errors: np.ndarray, success: np.ndarray, saturations: int, reads: int
+        cls,
+        nmp: np.ndarray,
+        bit_errors: np.ndarray,
+        success: np.ndarray,
+        saturations: int,
+        reads: int,
+        tests: np.ndarray | None = None,
+        microseconds: int = 0,
     ) -> Self:
         outcomes, counts = np.unique((nmp << _ERROR_BITS | bit_errors) << 1 | success, return_counts=True)
-        strata = np.pad(nmp, (0, -len(nmp) % STRATA)).reshape(-1, STRATA).sum(axis=0)
-        return cls(outcomes, counts, strata, saturations, reads)
+        test_strata = _by_stratum(0 * nmp if tests is None else tests)
+        return cls(outcomes, counts, _by_stratum(nmp), saturations, reads, test_strata, microseconds)
 
     @classmethod
     def total(cls, parts: Sequence["Tally"]) -> Self:
         outcomes, places = np.unique(np.concatenate([part.outcomes for part in parts]), return_inverse=True)
         counts = np.zeros(len(outcomes), np.int64)
         np.add.at(counts, places, np.concatenate([part.counts for part in parts]))
-        strata = np.sum([part.strata for part in parts], axis=0)
-        return cls(outcomes, counts, strata, sum(p.saturations for p in parts), sum(p.reads for p in parts))
+        sums: list[Any] = [sum(getattr(part, name) for part in parts) for name in _SUMMED]
+        return cls(outcomes, counts, *sums)
 
     @property
     def frames(self) -> int:
@@ -60,13 +71,23 @@ class Tally:
 
     def to_bytes(self) -> bytes:
         steps = np.diff(self.outcomes, prepend=0)
-        return pack(np.concatenate([[self.saturations, self.reads], self.strata, steps, self.counts]))
+        head = np.r_[self.saturations, self.reads, self.strata, steps, self.counts]
+        return pack(np.r_[head, self.test_strata, self.microseconds])
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         numbers = unpack(data)
-        steps, counts = numbers[2 + STRATA :].reshape(2, -1)
-        return cls(np.cumsum(steps), counts, numbers[2 : 2 + STRATA], int(numbers[0]), int(numbers[1]))
+        if len(numbers) % 2 == 0:  # Format 1 has no tests and no time.
+            numbers = np.pad(numbers, (0, STRATA + 1))
+        strata, outcomes, test_strata = np.split(numbers[2:-1], [STRATA, -STRATA])
+        steps, counts = outcomes.reshape(2, -1)
+        return cls(
+            np.cumsum(steps), counts, strata, int(numbers[0]), int(numbers[1]), test_strata, int(numbers[-1])
+        )
+
+
+def _by_stratum(values: np.ndarray) -> NDArray[np.int64]:
+    return np.asarray(np.pad(values, (0, -len(values) % STRATA)).reshape(-1, STRATA).sum(axis=0), np.int64)
 
 
 def pack(numbers: np.ndarray) -> bytes:

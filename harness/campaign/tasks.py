@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import threading
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -12,7 +13,7 @@ from ..errors import InputError, NotApplicable, PluginError, describe
 from ..model.metrics import DensityMetric, Metric, ScheduleMetric
 from ..model.schedule import Schedule
 from ..registry.blame import explain
-from ..registry.problem import Problem
+from ..registry.problem import Problem, design_for
 from ..registry.registry import Registry
 from .tally import Tally
 
@@ -55,14 +56,31 @@ def attempt_build(build: Callable[..., T], *arguments: Any) -> T | Setback:
         return Setback("failed" if isinstance(error, PluginError) else "skipped", describe(error))
 
 
-def _fresh(context: Context, problem: Problem) -> Problem:
-    return dataclasses.replace(problem, _registry=context.registry)
-
-
-def design(context: Context, problem: Problem, scheduler: str) -> Schedule | Setback | None:
+class Design(NamedTuple):
+    schedule: Schedule | None
     """None stands for a dynamic schedule, which holds code and so is rebuilt where it runs."""
-    result = attempt_build(context.registry.bind("scheduler", scheduler).design, _fresh(context, problem))
-    return result if isinstance(result, Schedule | Setback) else None
+    fits_any_decoder: bool
+    seconds: float
+
+
+class Dynamic(NamedTuple):
+    """What it takes to rebuild a dynamic schedule."""
+
+    scheduler: str
+    design_snr_db: float
+
+
+def _fresh(context: Context, problem: Problem) -> Problem:
+    return problem._afresh(_registry=context.registry)
+
+
+def design(context: Context, problem: Problem, scheduler: str) -> Design | Setback:
+    asked, began = set[str](), time.perf_counter()
+    watched = problem._afresh(_registry=context.registry, _asked=asked)
+    result = attempt_build(design_for, watched, context.registry.bind("scheduler", scheduler))
+    if isinstance(result, Setback):
+        return result
+    return Design(result if isinstance(result, Schedule) else None, not asked, time.perf_counter() - began)
 
 
 def measure(context: Context, problem: Problem, schedule: Schedule, name: str) -> dict[str, Any] | Setback:
@@ -76,7 +94,7 @@ def measure(context: Context, problem: Problem, schedule: Schedule, name: str) -
                 number = float(metric.value(_fresh(context, problem), schedule))
             else:
                 assert isinstance(metric, DensityMetric)
-                number = tau(problem, schedule, metric)
+                number = tau(_fresh(context, problem), schedule, metric)
         except NotApplicable:
             number = math.nan
         return {"value": number if math.isfinite(number) else None}
@@ -90,6 +108,8 @@ def trace(
     """One scheduler's lines in Figure 1."""
     from ..density import curve
     from ..simulation.error_curves import error_curves
+
+    problem = _fresh(context, problem)
 
     def curves() -> dict[str, Any]:
         errors = error_curves(problem, schedule, context.registry.bind("decoder", decoder).build(), frames)
@@ -111,40 +131,47 @@ def decode_batch(
     problem: Problem,
     first: int,
     frames: int,
-    entrants: Sequence[tuple[Schedule | str, str]],
+    entrants: Sequence[tuple[Schedule | Dynamic, str]],
 ) -> list[Tally | Setback]:
-    """Decode one batch under each pair of schedule (or dynamic scheduler) and decoder."""
+    """Decode one batch under each pair of schedule and decoder."""
     from ..link.transmission import bit_errors
     from ..model.groups import Received
-    from ..simulation.frames import Prepared, chunks, prepare
+    from ..simulation.frames import Prepared, chunks, prepare, soft_buffer_of
 
-    def set_up(schedule: Schedule | str, decoder: str) -> Prepared:
-        rule = context.registry.bind("decoder", decoder).build()
-        if isinstance(schedule, str):
-            return prepare(
-                problem, context.registry.bind("scheduler", schedule).design(_fresh(context, problem)), rule
-            )
-        return prepare(problem, schedule, rule)
-
-    def decode(prepared: Prepared, received: Received) -> Tally:
-        result = prepared(received.llr, received.frames)
-        errors = bit_errors(problem.code, received, result.bits)
-        return Tally.of(result.nmp, errors, result.success, result.saturations, result.reads)
-
-    subjects = [f"scheduler {s}" if isinstance(s, str) else f"decoder {decoder}" for s, decoder in entrants]
-    decoders = [
-        attempt(subject, set_up, *entrant) for subject, entrant in zip(subjects, entrants, strict=True)
-    ]
+    problem = _fresh(context, problem)
+    subjects = [f"scheduler {s.scheduler}" if isinstance(s, Dynamic) else f"decoder {d}" for s, d in entrants]
+    sharing: dict[Any, dict[int, Prepared]] = {}
+    """The entrants that can use the same LLRs."""
     parts: list[list[Tally]] = [[] for _ in entrants]
-    for received in chunks(problem, first, frames):
-        for i, prepared in enumerate(decoders):
-            if context.cancelled.is_set():
-                return []
-            if not isinstance(prepared, Setback):
-                if isinstance(part := attempt(subjects[i], decode, prepared, received), Setback):
-                    decoders[i] = part
-                else:
-                    parts[i].append(part)
-    return [
-        d if isinstance(d, Setback) else Tally.total(part) for d, part in zip(decoders, parts, strict=True)
-    ]
+    setbacks: dict[int, Setback | None] = {}
+
+    def set_up(i: int, schedule: Any, decoder: str) -> None:
+        rule = context.registry.bind("decoder", decoder).build()
+        if isinstance(schedule, Dynamic):
+            at_design = dataclasses.replace(problem, snr_db=schedule.design_snr_db, decoder=decoder)
+            schedule = context.registry.bind("scheduler", schedule.scheduler).design(at_design)
+        sharing.setdefault(soft_buffer_of(problem, rule), {})[i] = prepare(problem, schedule, rule)
+
+    def decode(i: int, prepared: Prepared, received: Received) -> None:
+        if not parts[i]:
+            prepared(received.llr, 0)  # Any compiling stays out of the time.
+        began = time.perf_counter()
+        result = prepared(received.llr, received.frames)
+        counts = result.saturations, result.reads, result.tests, round(1e6 * (time.perf_counter() - began))
+        errors = bit_errors(problem.code, received, result.bits)
+        parts[i].append(Tally.of(result.nmp, errors, result.success, *counts))
+
+    def decode_all() -> None:
+        for soft_buffer, decoders in sharing.items():
+            for received in chunks(problem, first, frames, soft_buffer=soft_buffer):
+                for i, prepared in decoders.items():
+                    if context.cancelled.is_set():
+                        return
+                    setbacks[i] = setbacks[i] or attempt(subjects[i], decode, i, prepared, received)
+
+    for i, entrant in enumerate(entrants):
+        setbacks[i] = attempt(subjects[i], set_up, i, *entrant)
+    of_channel = attempt(f"channel {problem.channel}", decode_all)
+    if context.cancelled.is_set():
+        return []
+    return [setbacks[i] or of_channel or Tally.total(part) for i, part in enumerate(parts)]

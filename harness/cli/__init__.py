@@ -10,7 +10,7 @@ import click
 from .. import __version__
 from ..errors import InputError, NotApplicable, PluginError, describe, unknown_name
 from . import check, export, listing, regress, report, run, schedule
-from .common import BAD_INPUT, FAILED, INTERRUPTED, complain
+from .common import BAD_INPUT, FAILED, INTERRUPTED, complain, warnings_as_lines
 
 
 class _Commands(click.Group):
@@ -48,7 +48,10 @@ for _command in (
 def invoke(arguments: Sequence[str]) -> int:
     """Run a command and return its exit status."""
     try:
-        return commands.main(list(arguments), "python -m harness", standalone_mode=False, obj=arguments) or 0
+        with warnings_as_lines():
+            return (
+                commands.main(list(arguments), "python -m harness", standalone_mode=False, obj=arguments) or 0
+            )
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return BAD_INPUT

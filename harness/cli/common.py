@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -43,16 +44,34 @@ def _together(*decorators: Callable[[F], F]) -> Callable[[F], F]:
     return apply
 
 
+def _once(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> str | None:
+    if len(values) > 1:
+        raise click.BadParameter("this command takes one, so give it once")
+    return values[0] if values else None
+
+
+def named_option(flag: str, **settings: Any) -> Callable[[F], F]:
+    """One name. Given twice, click would silently keep the last."""
+    return click.option(flag, multiple=True, callback=_once, **{"metavar": "NAME[:OPTIONS]", **settings})
+
+
 plugin_option = click.option(
     "--plugin", "plugins", multiple=True, metavar="FILE.py", help="Load a plugin file."
 )
 problem_options = _together(
-    click.option("--snr", "snr_db", metavar="DB", help="10·log10(1/σ²): 3, 1,2,3 or -1:2:0.5."),
+    click.option(
+        "--snr", "snr_db", metavar="DB", help="10·log10(1/σ²), or Es/N0 for QAM: 3, 1,2,3 or start:stop:step."
+    ),
     click.option("--ebn0", "ebn0_db", metavar="DB", help="The same as Eb/N0."),
     click.option(
         "--iterations", type=int, help="A budget of this many times 2 × edges messages.  [default: 5]"
     ),
-    click.option("--stop", metavar="RULE", help="check, layer, iteration, core or none.  [default: check]"),
+    click.option(
+        "--stop", metavar="RULE", help="check, layer, iteration, core, crc or none.  [default: check]"
+    ),
+    named_option("--receiver", help="A real receiver's decoder, demapper, stop rule and iterations."),
+    named_option("--channel", help="awgn, rayleigh or a plugin's.  [default: awgn]"),
+    click.option("--test-cost", type=float, help="Messages per payload bit for a CRC test.  [default: 0.25]"),
     click.option("--seed", type=int, default=0, show_default=True, help="Fixes the frames and the searches."),
 )
 output_options = _together(
@@ -87,6 +106,22 @@ def say(message: str) -> None:
 
 def complain(message: str) -> None:
     say(f"error: {' '.join(message.split())}")
+
+
+@contextlib.contextmanager
+def warnings_as_lines() -> Iterator[None]:
+    """Each distinct warning once, with no file or line of ours."""
+    seen: set[str] = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            say(f"warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = show
+        yield
 
 
 @contextlib.contextmanager

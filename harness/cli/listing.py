@@ -6,7 +6,7 @@ import click
 
 from .common import FAILED, load_registry, plugin_option
 
-_KINDS = ["schedulers", "metrics", "decoders", "codes", "suites"]
+_KINDS = ["schedulers", "metrics", "decoders", "codes", "suites", "channels", "receivers"]
 
 
 @click.command("list")
@@ -16,7 +16,7 @@ _KINDS = ["schedulers", "metrics", "decoders", "codes", "suites"]
     "--format", "form", type=click.Choice(["table", "markdown", "csv", "json", "latex"]), default="table"
 )
 def list_plugins(kinds: tuple[str, ...], plugins: tuple[str, ...], form: str) -> int:
-    """Show the schedulers, metrics, decoders, codes and suites."""
+    """Show the schedulers, metrics, decoders, codes, suites, channels and receivers."""
     from ..registry.options import describe_options
     from ..report.formats import TABLE_WRITERS, as_csv
     from ..report.tables import Table

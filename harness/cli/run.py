@@ -23,9 +23,9 @@ from .common import (
 @click.command()
 @click.option("--all", "everything", is_flag=True, help="Every registered scheduler and metric.")
 @click.option(
-    "--suite", metavar="NAME|FILE", help="A list of codes and SNRs.  [default: paper, without --code]"
+    "--suite", metavar="NAME|FILE", help="A list of codes and SNRs.  [default: paper; link for a receiver]"
 )
-@click.option("--code", "codes", multiple=True, metavar="CODE", help="nr:k=256,n=512, FILE.alist or FILE.qc.")
+@click.option("--code", "codes", multiple=True, metavar="CODE", help="nr:k=256,n=512, or a matrix file.")
 @click.option("--scheduler", "schedulers", multiple=True, metavar="NAME[:OPTIONS]", help="[default: lbp]")
 @click.option("--decoder", "decoders", multiple=True, metavar="NAME[:OPTIONS]", help="[default: sum-product]")
 @click.option(
@@ -33,6 +33,13 @@ from .common import (
 )
 @plugin_option
 @problem_options
+@click.option(
+    "--design-snr",
+    "design_snr_db",
+    type=float,
+    metavar="DB",
+    help="Design once, here.  [default: at each SNR]",
+)
 @click.option("--frames", type=Count(), help="Frames per cell.  [default: 1e5; 1e7 with --errors]")
 @click.option("--errors", type=Count(), help="End a cell with the batch that reaches this many block errors.")
 @click.option(

@@ -8,16 +8,17 @@ from typing import Any, Literal
 import click
 
 from ..errors import InputError, NotApplicable
-from .common import FAILED, load_registry, plugin_option, plugins_print_to_stderr, problem_options, say
+from .common import (
+    FAILED,
+    load_registry,
+    named_option,
+    plugin_option,
+    plugins_print_to_stderr,
+    problem_options,
+    say,
+)
 
 _FORMATS = {"": "json", ".json": "json", ".txt": "text", ".h": "c", ".c": "c", ".hpp": "c"}
-
-
-def _once(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> str:
-    """`run` takes these many times, and click would silently keep the last."""
-    if len(values) > 1:
-        raise click.BadParameter("a file holds one schedule, so give it once")
-    return values[0]
 
 
 def _plain(value: object) -> object:
@@ -26,10 +27,9 @@ def _plain(value: object) -> object:
 
 
 @click.command()
-@click.option(
-    "--code", multiple=True, required=True, callback=_once, metavar="CODE", help="nr:k=256,n=512 or a file."
-)
-@click.option("--scheduler", multiple=True, required=True, callback=_once, metavar="NAME[:OPTIONS]")
+@named_option("--code", required=True, metavar="CODE", help="nr:k=256,n=512 or a file.")
+@named_option("--scheduler", required=True)
+@named_option("--decoder", help="The decoder to design for.  [default: sum-product]")
 @plugin_option
 @problem_options
 @click.option(
@@ -52,6 +52,7 @@ def _plain(value: object) -> object:
 def schedule(
     code: str,
     scheduler: str,
+    decoder: str | None,
     plugins: tuple[str, ...],
     unit: Literal["checks", "layers"],
     form: str | None,
@@ -69,31 +70,41 @@ def schedule(
     from ..files import schedule_writers as writers
     from ..files.text import write_file
     from ..model.schedule import Schedule
+    from ..registry.problem import Problem, design_for
 
     if not (form := form or _FORMATS.get(out.suffix.lower() if out else "")):
         raise InputError(f"cannot tell a format from the name {out}: give --format, or use .json, .txt or .h")
     writers.check_c_name(name)
     registry = load_registry(plugins)
     with plugins_print_to_stderr():
-        groups = make_groups(Request(codes=[code], schedulers=[scheduler], **settings), registry)
+        request = Request(
+            codes=[code], schedulers=[scheduler], decoders=[decoder] if decoder else [], **settings
+        )
+        groups = make_groups(request, registry)
         if len(groups) > 1:
             raise InputError(f"a schedule is designed for one SNR, and {len(groups)} were given")
         entrant = groups[0].entrants[0]
         stored = None
         if store:
             with contextlib.closing(Store(store, create=False)) as results:
-                stored = results.schedule(entrant.cell.design_key)
+                stored = results.schedule(entrant.keys.own) or results.schedule(entrant.keys.shared)
         try:
-            designed = stored or entrant.scheduler.design(entrant.problem)
+            designed = stored or design_for(entrant.problem._afresh(), entrant.scheduler)
         except NotApplicable as reason:
             raise InputError(f"scheduler {scheduler}: {reason}") from None
     if not isinstance(designed, Schedule):
         raise InputError(f"{scheduler} picks its steps while it decodes, so it has no schedule to write")
 
-    options = {option: _plain(value) for option, value in entrant.scheduler.options.items()}
+    options = {
+        option: _plain(value)
+        for option, value in entrant.scheduler.entry.keyed(entrant.scheduler.options).items()
+    }
     made_for = {"code": code, "scheduler": scheduler, "options": options}
     for setting in "snr_db", "ebn0_db", "iterations", "stop", "seed":
         made_for[setting] = getattr(entrant.cell, setting)
+    for setting in "receiver", "decoder", "channel", "test_cost":
+        if (value := getattr(entrant.cell, setting)) != getattr(Problem, setting):
+            made_for[setting] = value
     content = writers.document(designed, entrant.problem.code, unit, made_for)
     if form == "c":
         text = writers.as_c(content, name)

@@ -73,7 +73,7 @@ def _on_each(
     test: Callable[[Bound, Problem], object], bound: Bound, problems: Callable[[], Iterable[Sample]]
 ) -> None:
     reasons, tried = [], list(problems())
-    has_problems = bound.entry.kind not in ("code", "suite")
+    has_problems = bound.entry.kind not in ("code", "suite", "receiver")
     for name, problem in tried if has_problems else tried[:1]:
         try:
             test(bound, problem)
@@ -98,7 +98,7 @@ def cases_of(registry: Registry, kind: str, text: str, codes: tuple[str, ...]) -
         ("same result for the same seed", _repeatable, ordinary),
         ("inputs untouched", _untouched, ordinary),
     ]
-    if kind not in ("code", "suite") and not codes:
+    if kind not in ("code", "suite", "receiver") and not codes:
         tests.append(("odd codes", _try, functools.partial(samples.odd, registry)))
     for name, test, problems in tests:
         yield Case(f"{kind} {text}", name, functools.partial(_on_each, test, bound, problems))

@@ -17,10 +17,11 @@ from ..model.code import Code
 from ..model.metrics import DensityMetric, FrameMetric, Frames, ScheduleMetric
 from ..model.schedule import Schedule
 from ..registry.entries import Bound
-from ..registry.problem import Problem
+from ..registry.problem import Problem, pose
 
 _FRAMES = 96
 _CLEAN_LLR = 8.0
+_LINK, _LINK_SNR_DB = "nr:k=100,n=320,qm=4,crc=16", 12
 
 
 def _require(condition: Any, cause: str) -> None:
@@ -37,7 +38,9 @@ def _frames(problem: Problem) -> tuple[NDArray[np.uint8], NDArray[np.float64]]:
 
 
 def _decode(problem: Problem, llr: NDArray[np.float64], **how: Any) -> Decoded:
-    return decode(problem.code, llr, iterations=problem.iterations, stop=problem.stop, **how)
+    return decode(
+        problem.code, llr, layout="columns", iterations=problem.iterations, stop=problem.stop, **how
+    )
 
 
 def _decode_both_ways(problem: Problem, llr: NDArray[np.float64], **how: Any) -> Decoded:
@@ -131,14 +134,15 @@ def try_code(bound: Bound, problem: Problem) -> str:
     built: Code = bound.build()
     code = Code(*Code.__reduce__(built)[1])  # As a worker on another machine would receive it.
     words, _ = _frames(dataclasses.replace(problem, code=code))
-    result = decode(code, _CLEAN_LLR * (code.copies > 0) * (1 - 2.0 * words), iterations=50)
+    result = decode(code, _CLEAN_LLR * (code.copies > 0) * (1 - 2.0 * words), layout="columns", iterations=50)
     _require(
         np.array_equal(result.bits[:, code.payload], words[:, code.payload]),
         "its payload cannot be decoded even without noise; are too many columns left unsent?",
     )
     if code.shifts is not None:
         assert code.lifted_columns is not None
-        layers, rows = np.divmod(code.edge_checks, code.z)
+        lifted = code.edge_checks if code.lifted_checks is None else code.lifted_checks[code.edge_checks]
+        layers, rows = np.divmod(lifted, code.z)
         blocks, offsets = np.divmod(code.lifted_columns[code.edge_columns], code.z)
         shifts = code.shifts[layers, blocks]
         _require(
@@ -154,10 +158,34 @@ def try_suite(bound: Bound, problem: Problem) -> str:
     return digest([(group.problem.code.structure_digest, group.problem.snr_db) for group in groups])
 
 
+def try_channel(bound: Bound, problem: Problem) -> str:
+    from ..link.transmission import transmit
+    from ..model.groups import from_groups
+
+    channel, seen = bound.build(), []
+    for qm in (qm for qm in (1, 2, 4) if problem.code.n % qm == 0):
+        code = dataclasses.replace(problem.code, qm=qm)
+        received = transmit(code, problem.snr_db, generator("conformance"), _FRAMES, channel=channel)
+        seen.append(from_groups(received.llr, _FRAMES))
+        _require(np.isfinite(seen[-1]).all(), "it leads to LLRs that are not finite")
+    return digest(*seen)
+
+
+def try_receiver(bound: Bound, problem: Problem) -> str:
+    """On a link of its own, since it may need a CRC."""
+    registry = problem._plugins
+    link = pose(registry, registry.bind("code", _LINK).build(), _LINK_SNR_DB, receiver=bound.text)
+    (frames,) = link.simulate(link.design("lbp"), frames=_FRAMES)
+    _require(frames.success.mean() > 0.5, f"it cannot decode {_LINK} even at {_LINK_SNR_DB} dB")
+    return digest(frames.nmp, frames.bit_errors)
+
+
 TRIALS = {
     "scheduler": try_scheduler,
     "metric": try_metric,
     "decoder": try_decoder,
     "code": try_code,
     "suite": try_suite,
+    "channel": try_channel,
+    "receiver": try_receiver,
 }

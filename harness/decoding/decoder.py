@@ -11,24 +11,35 @@ from numpy.typing import NDArray
 from ..model.code import Code
 from ..model.decoder import Decoder, NumberFormat
 from ..model.groups import GROUP, Decisions, words_of
-from ..simd import inline, kernel, view
+from ..simd import Vector, clip, inline, kernel, view
 from ..simd.check import SCRATCH_PER_EDGE, check_constructor
-from ..simd.compiler import aligned_empty, rebind
+from ..simd.compiler import rebind, workspace
 from ..simd.primitives import VECTOR_BYTES
 from . import repacking, sweep
-from .llr_format import LLR_FORMAT
-from .plan import Plan
+from .plan import SENT_ZEROS, Plan, tests_made
 
 UNROLLED_DEGREES = (3, 4, 5, 6, 7, 8, 9, 10, 19)
 """Those of the two 5G base graphs."""
 
 _specialising = threading.Lock()
-_per_thread = threading.local()
+
+
+def _limited(llr: Vector, options: tuple[float, ...]) -> Vector:
+    """Min-sum messages grow without bound once a frame has converged, and would reach inf − inf."""
+    return clip(llr, -65536.0, 65536.0)
+
+
+LLR_FORMAT = NumberFormat.of_llrs(_limited)
 
 
 @functools.lru_cache(64)
 def specialise(
-    rule: Callable[..., None], numbers: NumberFormat, unroll: bool, stops: bool, overlapping: bool
+    rule: Callable[..., None],
+    numbers: NumberFormat,
+    unroll: bool,
+    stops: bool,
+    reads_payload: bool,
+    overlapping: bool,
 ) -> Any:
     size = np.dtype(numbers.dtype).itemsize
     lanes, index_type = VECTOR_BYTES // size, np.dtype(f"u{size}").type
@@ -43,6 +54,7 @@ def specialise(
         "LANES": lanes,
         "ALL_LANES": np.uint64(2**lanes - 1),
         "STOPS": stops,
+        "READS_PAYLOAD": reads_payload,
         "OVERLAPPING": overlapping,
     }
 
@@ -55,32 +67,32 @@ def specialise(
     for degree in UNROLLED_DEGREES if unroll else ():
         case = {"DEGREE": degree, "MAKE_CHECK": check_constructor(*ports, degree)}
         names["update_check"] = bind(sweep.update_unrolled, OTHERWISE=names["update_check"], **case)
-    for template in sweep.load, sweep.fingerprint, sweep.take_snapshot, sweep.finish, sweep.harvest:
+    for template in (
+        sweep.load,
+        sweep.fingerprint,
+        sweep.passing,
+        sweep.take_snapshot,
+        sweep.finish,
+        sweep.harvest,
+    ):
         bind(template)
     bind(sweep.advance)
     bind(repacking.merge)
     return kernel(rebind(repacking.decode, **names))
 
 
-def _workspace(shape: tuple[int, ...], dtype: str) -> np.ndarray:
-    """Memory that a thread keeps between calls: fresh pages cost more than a small decode."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    if len(getattr(_per_thread, "memory", ())) < size:
-        _per_thread.memory = aligned_empty((size,), np.uint8)
-    return np.asarray(_per_thread.memory[:size].view(dtype).reshape(shape))
-
-
 def run_plan(code: Code, plan: Plan, decoder: Decoder, llr: NDArray[np.float32], frames: int) -> Decisions:
     """Decode the first `frames` frames of grouped LLRs."""
     numbers = decoder.number_format or LLR_FORMAT
+    unroll, reads_payload = decoder.unroll and not plan.overlapping, plan.stop in ("crc", SENT_ZEROS)
     with _specialising:
         decode = specialise(
-            decoder.rule, numbers, decoder.unroll and not plan.overlapping, plan.stops, plan.overlapping
+            decoder.rule, numbers, unroll, plan.stop != "none", reads_payload, plan.overlapping
         )
     size = np.dtype(numbers.dtype).itemsize
     lanes, slots = VECTOR_BYTES // size, len(plan.stages) - 1
     states, spare = slots * (code.columns + code.edges), SCRATCH_PER_EDGE * int(code.check_degrees.max())
-    values = _workspace((states + code.columns + spare, lanes), numbers.dtype)
+    values = workspace("sweep", (states + code.columns + spare, lanes), numbers.dtype)
     memory = (
         values[:states],
         np.zeros((slots, lanes), np.int64),
@@ -95,10 +107,16 @@ def run_plan(code: Code, plan: Plan, decoder: Decoder, llr: NDArray[np.float32],
     decode(
         llr,
         frames,
-        (code.check_starts, code.edge_columns),
-        (plan.checks, plan.flags, plan.stages, plan.fingerprints),
+        (code.check_starts, code.edge_columns, code.payload if reads_payload else code.copies[:0]),
+        (plan.checks, plan.flags, plan.stages, plan.fingerprints, plan.stop == SENT_ZEROS),
         tuple(np.float32(option) for option in decoder.options or (0,)),
         memory,
         (last_update, success, bits, saturations),
     )
-    return Decisions(plan.spent[last_update], success.view(np.bool_), bits, int(saturations[0]))
+    return Decisions(
+        plan.spent[last_update],
+        success.view(np.bool_),
+        bits,
+        tests_made(plan, last_update),
+        int(saturations[0]),
+    )

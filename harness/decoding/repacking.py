@@ -34,8 +34,8 @@ def merge(job: Job, pack: Pack, active: np.uint64, other: Pack, waiting: np.uint
 def decode(
     llr: np.ndarray, frames: int, graph: Any, plan: Any, options: Any, memory: Any, results: Any
 ) -> None:
-    check_starts, edge_columns = graph
-    checks, flags, stages, fingerprints = plan
+    check_starts, edge_columns, payload = graph
+    checks, flags, stages, fingerprints, sent_zeros = plan
     values, lane_frames, slots, parked, snapshot, scratch, sources = memory
     job = Job(
         llr.shape[1],
@@ -52,6 +52,9 @@ def decode(
         pointer(results[1]),
         vectors(results[2]),
         pointer(results[3]),
+        len(payload),
+        pointer(payload),
+        sent_zeros,
     )
     # slots[0] is the memory being worked on, and slots[s] the memory parked at stage s.
     rows, last = job.columns + job.edges, len(stages) - 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.groups import GROUP
 from ..simd import Vector, convert, from_bits, full_like, where
-from ..simd.primitives import blend, count_ones, lowest_one, pointer_like, prefetch, to_bits, variable
+from ..simd.primitives import blend, count_ones, lane, lowest_one, pointer_like, prefetch, to_bits, variable
 from .plan import ENDS_STEP, TESTS
 
 RULE: Any = None
@@ -25,6 +25,8 @@ DEGREE = 0
 NO_MESSAGE = 0
 LANES = 16
 STOPS = True
+READS_PAYLOAD = False
+"""Whether a test reads the payload afresh. That is cheaper than following it, where tests are few."""
 OVERLAPPING = False
 
 _PREFETCHED = 4096  # Vectors of the next frames. More would push the present ones out of the cache.
@@ -47,6 +49,9 @@ class Job(NamedTuple):
     success: Any
     decided: Any
     saturations: Any
+    k: int
+    payload: Any
+    sent_zeros: bool
 
 
 class Pack(NamedTuple):
@@ -77,12 +82,13 @@ def send(wiring: Wiring, edge: int, message: Vector) -> None:
     column = wiring.columns[edge]
     before = wiring.posteriors[column]
     after, message, saturated = UPDATE(before, wiring.messages[edge], message)
-    wiring.saturated[0] |= AS_UNSIGNED(saturated)
-    if STOPS:
+    wiring.saturated[0] |= AS_UNSIGNED(full_like(before, saturated))
+    if STOPS and not READS_PAYLOAD:
         flipped = IS_ONE(before) ^ IS_ONE(after)
         low, high = wiring.low[0], wiring.high[0]
         wiring.low[0] = where(flipped, low ^ wiring.fingerprints[2 * column], low)
         wiring.high[0] = where(flipped, high ^ wiring.fingerprints[2 * column + 1], high)
+    if STOPS:
         after = blend(wiring.active, after, before)  # A finished frame keeps its decisions.
     wiring.posteriors[column] = after
     wiring.messages[edge] = message
@@ -104,11 +110,30 @@ def load(job: Job, pack: Pack, llr: Any, first_frame: int) -> None:
 def fingerprint(job: Job, pack: Pack) -> tuple[Vector, Vector]:
     """The two halves of the fingerprint of each lane's syndrome."""
     low = high = full_like(convert(pack.values[0], np.uint32), 0)
-    for column in range(job.columns):
+    for column in range(0 if READS_PAYLOAD else job.columns):
         one = IS_ONE(pack.values[column])
         low = where(one, low ^ job.fingerprints[2 * column], low)
         high = where(one, high ^ job.fingerprints[2 * column + 1], high)
     return low, high
+
+
+def passing(job: Job, pack: Pack, lanes: np.uint64) -> np.uint64:
+    """Those of the lanes whose payload passes its CRC with no bit undecided."""
+    no_llr = full_like(convert(job.decided[0], np.float32), 0)
+    undecided = lane(convert(FROM_LLR(no_llr, job.options), pack.values[0]), 0)
+    if job.sent_zeros:
+        for i in range(job.k):
+            posterior = pack.values[job.payload[i]]
+            lanes &= ~to_bits(IS_ONE(posterior) | (posterior == undecided))
+            if not lanes:
+                break
+        return lanes
+    remainder = full_like(convert(pack.values[0], np.uint32), 0)
+    for i in range(job.k):
+        posterior = pack.values[job.payload[i]]
+        remainder = where(IS_ONE(posterior), remainder ^ job.fingerprints[2 * job.payload[i]], remainder)
+        lanes &= to_bits(posterior != undecided)
+    return np.uint64(lanes & to_bits(remainder == 0))
 
 
 def take_snapshot(job: Job, pack: Pack, update: int) -> None:
@@ -161,7 +186,9 @@ def advance(job: Job, pack: Pack, active: np.uint64, prints: Any, upcoming: Any,
         update_check(job, np.int64(job.check_starts[check + 1] - first), wiring)
         saturations += count_ones(to_bits(saturated[0] != 0) & active)
         if STOPS and job.flags[update] & TESTS:
-            stopped = to_bits((low[0] | high[0]) == 0) & active
+            stopped = (
+                passing(job, pack, active) if READS_PAYLOAD else to_bits((low[0] | high[0]) == 0) & active
+            )
             if stopped:
                 finish(job, pack, stopped, update, True)
                 active ^= stopped
@@ -174,6 +201,8 @@ def advance(job: Job, pack: Pack, active: np.uint64, prints: Any, upcoming: Any,
 def harvest(job: Job, pack: Pack, lanes: np.uint64) -> None:
     """Write out the hard decisions of the given lanes."""
     words, first = (job.columns + 31) // 32, pack.frames[0]
+    if job.sent_zeros:
+        return
     in_order = first % LANES == 0  # As it was loaded, so whole vectors can be written.
     for i in range(LANES):
         in_order &= pack.frames[i] == first + i

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..model.code import Indices
 from ..model.settings import Settings
+from .columns import column_snrs
 from .rca import entropy, snr_with_entropy
 
 
@@ -21,15 +22,11 @@ class Graph(NamedTuple):
     """What a metric's sum is divided by."""
 
 
-def channel_snr(problem: Settings) -> NDArray[np.float64]:
-    return np.asarray(np.minimum(10 ** (problem.snr_db / 10) / 2 * problem.code.copies, 1e6))
-
-
 def lifted_graph(problem: Settings) -> Graph:
     code = problem.code
     starts, columns = code.check_starts.copy(), code.edge_columns.copy()
     return Graph(
-        starts, columns, channel_snr(problem), 2 * code.check_degrees.astype(float), float(code.columns)
+        starts, columns, column_snrs(problem), 2 * code.check_degrees.astype(float), float(code.columns)
     )
 
 
@@ -46,7 +43,9 @@ def base_graph(problem: Settings) -> Graph:
     layers, blocks = code.shifts.shape
     # Of the columns that left the graph, fillers are known and pruned parity bits are not.
     bits = np.repeat(np.arange(blocks) >= blocks - layers, code.z).astype(float)
-    bits[code.lifted_columns] = entropy(channel_snr(problem))
+    bits[code.lifted_columns] = entropy(column_snrs(problem))
     used = np.unique(code.lifted_columns // code.z)
     channel = snr_with_entropy(bits.reshape(blocks, code.z).mean(axis=1)[used])
-    return Graph(*rows_of(code.shifts[:, used] >= 0), channel, costs, code.columns / code.z)
+    return Graph(
+        *rows_of((code.shifts[:, used] >= 0) & (costs > 0)[:, None]), channel, costs, code.columns / code.z
+    )

@@ -11,8 +11,8 @@ from ..model.code import Code
 from ..model.metrics import DensityMetric, Term
 from ..model.schedule import Schedule
 from ..model.settings import Settings
+from .columns import column_snrs
 from .densities import CERTAIN, UNKNOWN, at_bit, at_check, entropy_of, gaussian
-from .graph import channel_snr
 from .rca import Reals, snr_with_entropy
 
 
@@ -22,7 +22,7 @@ def _layer_steps(code: Code, run: Schedule) -> list[list[int]]:
     starts, waiting = code.layer_starts.tolist(), set[int]()
     for step in run.steps:
         if not waiting:
-            groups.append(sorted({check // code.z for check in step}))
+            groups.append(sorted(set(code.check_layers[step].tolist())))
             waiting = {check for layer in groups[-1] for check in range(starts[layer], starts[layer + 1])}
         # A layer's checks share no column, so it is all the same how steps divide a single layer.
         if not waiting.issuperset(step) or (len(groups[-1]) > 1 and len(step) < len(waiting)):
@@ -57,8 +57,8 @@ class _Evolution:
         _, block_of = np.unique(code.lifted_columns // code.z, return_inverse=True)
         self.bits, self.checks = np.bincount(block_of), np.diff(code.layer_starts)
         self.edges = np.zeros((code.layers, len(self.bits)))
-        np.add.at(self.edges, (code.edge_checks // code.z, block_of[code.edge_columns]), 1)
-        snrs, snr_of = np.unique(channel_snr(problem), return_inverse=True)
+        np.add.at(self.edges, (code.check_layers[code.edge_checks], block_of[code.edge_columns]), 1)
+        snrs, snr_of = np.unique(column_snrs(problem), return_inverse=True)
         kinds = np.array([gaussian(s) for s in snrs])
         self.channel = [
             np.bincount(snr_of[block_of == block], minlength=len(snrs)) @ kinds / size

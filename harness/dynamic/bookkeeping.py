@@ -16,6 +16,8 @@ class Books(NamedTuple):
     checks: int
     layers: int
     z: int
+    layer_starts: Any
+    check_layers: Any
     option_count: int
     memory_size: int
     options: Any
@@ -46,6 +48,8 @@ def new_books(code: Code, schedule: DynamicSchedule) -> Books:
         checks=code.checks,
         layers=0 if code.shifts is None else code.layers,
         z=int(code.z),
+        layer_starts=code.check_starts if code.shifts is None else code.layer_starts,
+        check_layers=code.check_starts if code.shifts is None else code.check_layers,
         option_count=len(schedule.options),
         memory_size=int(schedule.memory),
         options=np.array(schedule.options, np.float64),

@@ -13,20 +13,19 @@ from ..fingerprint import code_fingerprint
 from ..model.dynamic import DynamicSchedule
 from ..model.groups import GROUP, Decisions, words_of
 from ..model.settings import Settings
-from ..model.stop_rules import watched_checks
 from ..simd import inline, kernel
 from ..simd.checked import as_checks, compile_checked, gist_of
 from ..simd.compiler import rebind
 from ..simd.pointers import borrow
 from .bookkeeping import READS, RECENT, TURN, Books, new_books, record_update, start_frame
 from .state_methods import OutOfRange, chosen_check, make_state
-from .sum_product import Frame, load, new_frame, update, write_decisions
+from .sum_product import Frame, load, new_frame, passes, update, write_decisions
 
 CHOOSE: Any = None
 DECODE_FRAME: Any = None
 
 _EVERY_STEP, _EVERY_LAYER, _EVERY_ITERATION, _NEVER = range(4)
-_TESTS = {"layer": _EVERY_LAYER, "iteration": _EVERY_ITERATION, "none": _NEVER}
+_TESTS = {"layer": _EVERY_LAYER, "iteration": _EVERY_ITERATION, "crc": _EVERY_ITERATION, "none": _NEVER}
 _MIXED = -1
 
 _kernels: dict[str, Any] = {}
@@ -43,15 +42,19 @@ class Limits(NamedTuple):
 @inline
 def _count_towards_layer(books: Books, count: int, layer: int, check: int) -> tuple[int, int]:
     """The steps since the last test and their layer. As in a plan, 0 steps once a layer or Z are done."""
-    layer = check // books.z if count == 0 or layer == check // books.z else _MIXED
-    size = books.z if layer == _MIXED else min(books.z, books.checks - layer * books.z)
+    layer = books.check_layers[check] if count == 0 or layer == books.check_layers[check] else _MIXED
+    size = books.z if layer == _MIXED else books.layer_starts[layer + 1] - books.layer_starts[layer]
     return (0 if count + 1 >= size else count + 1), layer
 
 
 def _decode_frame(frame: Frame, books: Books, limits: Limits) -> Any:
-    """Returns the messages passed. Every turn spends some of the budget, so the loop ends."""
+    """Returns the messages passed and the tests made, the last included.
+
+    Every turn spends some of the budget, so the loop ends.
+    """
     state, iteration = make_state(frame, books), 2 * frame.edges
-    spent = count = layer = 0
+    spent = count = layer = tests = 0
+    is_tested = False
     while spent + limits.cheapest_step <= limits.budget:
         books.counters[TURN] += 1
         answer = CHOOSE(state)
@@ -61,7 +64,7 @@ def _decode_frame(frame: Frame, books: Books, limits: Limits) -> Any:
             first = frame.check_starts[check]
             degree = frame.check_starts[check + 1] - first
             if spent + 2 * degree > limits.budget:
-                return spent
+                return spent, tests + (not is_tested)
             update(frame, first, degree)
             record_update(books, check)
             spent += 2 * degree
@@ -71,23 +74,24 @@ def _decode_frame(frame: Frame, books: Books, limits: Limits) -> Any:
                 is_tested = count == 0
             elif limits.tests == _EVERY_ITERATION:
                 is_tested = spent % iteration < 2 * degree
-            if is_tested and frame.syndrome[0] == 0:
-                return spent
+            tests += is_tested
+            if is_tested and passes(frame):
+                return spent, tests
         if books.counters[RECENT] == 0:
             raise ValueError("it chose no check")
-    return spent
+    return spent, tests + (not is_tested)
 
 
 def _decode_group(
     frame_arrays: Frame, book_arrays: Books, limits: Limits, llr: np.ndarray, results: tuple[np.ndarray, ...]
 ) -> None:
     frame, books = borrow(frame_arrays), borrow(book_arrays)
-    nmp, success, bits = results
+    nmp, tests, success, bits = results
     for i in range(len(nmp)):
         load(frame, llr[:, i])
         start_frame(books)
-        nmp[i] = DECODE_FRAME(frame, books, limits)
-        success[i] = frame.syndrome[0] == 0
+        nmp[i], tests[i] = DECODE_FRAME(frame, books, limits)
+        success[i] = passes(frame)
         write_decisions(frame, bits[:, i])
 
 
@@ -115,15 +119,15 @@ def run_dynamic(
 ) -> Decisions:
     """Decode the first `frames` frames of grouped LLRs."""
     code = problem.code
-    frame, books = new_frame(code, watched_checks(code, problem.stop)), new_books(code, schedule)
+    frame, books = new_frame(code, problem.stop), new_books(code, schedule)
     limits = Limits(problem.budget, 2 * int(code.check_degrees.min()), _TESTS.get(problem.stop, _EVERY_STEP))
-    nmp, success = np.empty(frames, np.int64), np.empty(frames, np.bool_)
+    (nmp, tests), success = np.empty((2, frames), np.int64), np.empty(frames, np.bool_)
     bits = np.zeros((len(llr), words_of(code), GROUP), np.uint32)
     try:
         decode = _specialise(schedule.choose)
-        for group, first in enumerate(range(0, frames, GROUP)):  # Short calls let Ctrl-C through.
+        for group, first in enumerate(range(0, max(frames, 1), GROUP)):  # Short calls let Ctrl-C through.
             part = slice(first, first + GROUP)
-            decode(frame, books, limits, llr[group], (nmp[part], success[part], bits[group]))
+            decode(frame, books, limits, llr[group], (nmp[part], tests[part], success[part], bits[group]))
     except Exception as error:
         raise PluginError(f"dynamic schedule {schedule.choose.__name__}: {_cause(error, books)}") from error
-    return Decisions(nmp, success, bits, reads=int(books.counters[READS]))
+    return Decisions(nmp, success, bits, tests * (problem.stop == "crc"), reads=int(books.counters[READS]))

@@ -64,8 +64,8 @@ def _prefetch_check(frame: Frame, books: Books, check: int) -> None:
 
 
 def layer(frame: Frame, books: Books, layer: int) -> range:
-    first = _layer(books, layer, books.layers) * books.z
-    return range(first, min(first + books.z, books.checks))
+    row = _layer(books, layer, books.layers)
+    return range(np.int64(books.layer_starts[row]), np.int64(books.layer_starts[row + 1]))
 
 
 def degree(frame: Frame, books: Books, check: int) -> Any:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.code import Code
-from ..model.stop_rules import syndrome_fingerprints
+from ..model.stop_rules import fingerprints
 from ..simd import inline
 
 # The limits of the `sum-product` decoder, which the same order must reproduce.
@@ -30,7 +30,9 @@ class Frame(NamedTuple):
     fingerprints: Any
     """What flipping each column does to `syndrome`."""
     syndrome: Any
-    """One word, which is zero when the watched checks are satisfied."""
+    """One word, which is zero when the watched checks, or the CRC, are satisfied."""
+    must_decide: Any
+    must_decide_count: int
     posteriors: Any
     carries: Any
     messages: Any
@@ -38,15 +40,18 @@ class Frame(NamedTuple):
     products: Any
 
 
-def new_frame(code: Code, watched: int) -> Frame:
+def new_frame(code: Code, stop: str) -> Frame:
     degree = int(code.check_degrees.max())
+    must_decide = code.payload if stop == "crc" else code.copies[:0]
     return Frame(
         columns=code.columns,
         edges=code.edges,
         check_starts=code.check_starts,
         edge_columns=code.edge_columns,
-        fingerprints=syndrome_fingerprints(code, watched).view(np.uint64).ravel(),
+        fingerprints=fingerprints(code, stop).view(np.uint64).ravel(),
         syndrome=np.zeros(1, np.uint64),
+        must_decide=must_decide,
+        must_decide_count=len(must_decide),
         posteriors=np.ones(code.columns),
         carries=np.zeros(code.columns, np.int64),
         messages=np.ones(code.edges),
@@ -65,6 +70,17 @@ def load(frame: Frame, llr: np.ndarray) -> None:
             frame.syndrome[0] ^= frame.fingerprints[column]
     for edge in range(frame.edges):
         frame.messages[edge] = 1.0
+
+
+@inline
+def passes(frame: Frame) -> bool:
+    """The all-zero word passes any CRC, so under that rule each payload bit must also be decided."""
+    if frame.syndrome[0]:
+        return False
+    i = 0
+    while i < frame.must_decide_count and frame.posteriors[frame.must_decide[i]] != 1:
+        i += 1
+    return i == frame.must_decide_count
 
 
 @inline

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = (1, 2)
 
 _STRING_OR_COMMENT = re.compile(r'"(?:[^"\\\n]|\\.)*"|(?:#|%|//).*|/\*(?s:.*?)(?:\*/|\Z)')
 _FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
@@ -34,6 +34,11 @@ def parse(text: str, known: Mapping[str, bool]) -> tuple[dict[str, Any], list[St
     if re.search(r"^#include <stdint.h>", text, re.MULTILINE):
         raise InputError("a C header cannot be read back; write the schedule as JSON or text")
     pairs = [(name.lower(), _value(value)) for name, value in _FIELD.findall(text) if name.lower() in known]
+    # In format 1 this was anyone's comment.
+    has_tests = ("format_version", 1) not in pairs
+    pairs = [
+        (name, value) for name, value in pairs if name != "tests" or (has_tests and isinstance(value, list))
+    ]
     # A field that only describes may be anyone's comment, and may well be there twice.
     fields = dict(pairs) | _unique([pair for pair in pairs if known[pair[0]]])
     return fields, _parse_list([_TOKEN.findall(line) for line in bare.split("\n")])
@@ -69,7 +74,7 @@ def _parse_object(text: str) -> tuple[dict[str, Any], list[Step]]:
         raise InputError(f"line {error.lineno}: not valid JSON ({error.msg})") from None
     except (ValueError, RecursionError) as error:
         raise InputError(str(error)) from None
-    if fields.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+    if fields.get("format_version", 1) not in FORMAT_VERSIONS:
         return fields, []  # Its steps may have any shape.
     if not isinstance(items := fields.pop("steps", None), list):
         raise InputError('a JSON schedule is a list, or an object with a list under "steps"')

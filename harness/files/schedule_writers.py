@@ -10,9 +10,8 @@ from typing import Any
 from .. import __version__
 from ..errors import InputError
 from ..model.code import Code
-from ..model.schedule import Schedule
-from .schedule_syntax import FORMAT_VERSION
-from .schedules import Unit, matrix_sha256
+from ..model.schedule import Schedule, layer_tests
+from .schedules import SINCE_FORMAT_2, Unit, matrix_sha256
 
 
 @dataclass(frozen=True)
@@ -23,14 +22,21 @@ class Document:
 
 def document(schedule: Schedule, code: Code, unit: Unit, made_for: dict[str, Any]) -> Document:
     """What every format holds. `made_for` names the code, the scheduler and their settings."""
-    steps = schedule.steps
+    steps, tests = schedule.steps, None if schedule.tests is None else schedule.tests.tolist()
     if unit == "layers":
         if (layers := schedule.layers(code)) is None:
-            raise InputError("the schedule is not made of whole layers in row order; leave out --unit layers")
-        steps = [[layer] for layer in layers.tolist()]
-    fields = {"format_version": FORMAT_VERSION, "generator": f"ldpc-harness {__version__}", **made_for}
+            raise InputError(
+                "the schedule is not made of whole layers in row order; give a search level=layers, "
+                "as in aperiodic:level=layers, or leave out --unit layers"
+            )
+        steps, tests = [[layer] for layer in layers.tolist()], layer_tests(schedule, code, layers)
+    fields = {"format_version": 1, "generator": f"ldpc-harness {__version__}", **made_for}
     fields |= {"matrix_sha256": matrix_sha256(code), "checks": code.checks, "z": code.z}
     fields |= {"unit": unit, "base": 0, "repeats": schedule.repeats, "step_count": len(steps)}
+    if tests is not None:
+        fields["tests"] = tests
+    if fields.keys() & SINCE_FORMAT_2:  # The lowest format that will do, so that older releases read it.
+        fields["format_version"] = 2
     return Document(fields, steps)
 
 
@@ -64,7 +70,7 @@ def _c_literal(value: object) -> str:
     return f'"{"".join(characters)}"'
 
 
-def _c_array(name: str, values: list[int]) -> str:
+def c_array(name: str, values: list[int]) -> str:
     bits = next(bits for bits in (8, 16, 32) if max(values) < 1 << bits)
     return f"static const uint{bits}_t {name}[{len(values)}] = {{\n{_wrapped(values, '    ')}\n}};"
 
@@ -82,12 +88,16 @@ def as_c(content: Document, name: str) -> str:
         starts.append(starts[-1] + len(step))
     grouped, prefix = len(order) > len(content.steps), name.upper()
     fields = content.fields | {"length": len(order), "grouped": grouped}
+    tests: Any = fields.pop("tests", None)
     lines = [f"#ifndef {prefix}_H", f"#define {prefix}_H", "", "#include <stdint.h>", ""]
     lines += [f"#define {prefix}_{key.upper()} {_c_literal(value)}" for key, value in fields.items()]
     ending = "then start again" if content.fields["repeats"] else "once"
     lines += ["", f"/* Update these {content.fields['unit']}, counted from 0, in turn, {ending}. */"]
-    lines += [_c_array(f"{name}_order", order), ""]
+    lines += [c_array(f"{name}_order", order), ""]
     if grouped:
         lines += ["/* Step i updates order[starts[i]] to order[starts[i + 1] - 1] from the same inputs. */"]
-        lines += [_c_array(f"{name}_starts", starts), ""]
+        lines += [c_array(f"{name}_starts", starts), ""]
+    if tests is not None:
+        lines += ["/* 1 after the steps at which to test the CRC. The end is always tested. */"]
+        lines += [c_array(f"{name}_tests", [int(i in tests) for i in range(len(content.steps))]), ""]
     return "\n".join([*lines, "#endif", ""])

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import warnings
 from typing import Any, Literal
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..errors import InputError, unknown_name
 from ..model.code import Code
 from ..model.schedule import MAX_UPDATES, Schedule
-from .schedule_syntax import FORMAT_VERSION, Step, parse
+from .schedule_syntax import FORMAT_VERSIONS, Step, parse
 from .text import read_text
 
 Unit = Literal["checks", "layers"]
@@ -19,10 +20,12 @@ _CHOICES: dict[str, tuple[object, ...]] = {
     "base": (0, 1),
     "repeats": (True, False),
 }
-_BINDING = ("format_version", "matrix_sha256", "step_count", *_CHOICES)
+SINCE_FORMAT_2 = ("tests", "receiver", "decoder", "channel", "test_cost")
+_BINDING = ("format_version", "matrix_sha256", "step_count", "tests", *_CHOICES)
 _DESCRIPTIVE = (
     *("comment", "generator", "code", "checks", "z", "scheduler", "options"),
     *("snr_db", "ebn0_db", "iterations", "stop", "seed"),
+    *SINCE_FORMAT_2[1:],
 )
 
 
@@ -57,16 +60,24 @@ def read_schedule(
                 "add any_code=true to use its numbers on this one"
             )
         given = {"unit": unit, "base": base, "repeats": repeats}
-        return _interpret(steps, code, **{name: _settle(name, fields, given[name]) for name in _CHOICES})
+        settled = {name: _settle(name, fields, given[name]) for name in _CHOICES}
+        schedule = _interpret(steps, code, fields.get("tests"), **settled)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if len(steps) == 1 < len(steps[0].numbers) and "step_count" not in fields:
+        warnings.warn(
+            f"{path} holds a single group, so all in it are updated at once, as in flooding; "
+            "for an order, remove one pair of brackets",
+            stacklevel=2,
+        )
+    return schedule
 
 
 def _check_fields(fields: dict[str, Any], steps: int) -> None:
-    version = fields.get("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        advice = "; upgrade ldpc-harness" if isinstance(version, int) and version > FORMAT_VERSION else ""
-        raise InputError(f"its format_version is {version!r} and this release reads {FORMAT_VERSION}{advice}")
+    version, newest = fields.get("format_version", 1), FORMAT_VERSIONS[-1]
+    if version not in FORMAT_VERSIONS:
+        advice = "; upgrade ldpc-harness" if isinstance(version, int) and version > newest else ""
+        raise InputError(f"its format_version is {version!r} and this release reads up to {newest}{advice}")
     for name in fields:
         if name not in _BINDING + _DESCRIPTIVE:
             raise unknown_name("key", name, ("steps", *_BINDING, *_DESCRIPTIVE))
@@ -77,6 +88,9 @@ def _check_fields(fields: dict[str, Any], steps: int) -> None:
             f"it holds {steps} steps but its step_count is {fields['step_count']!r}; "
             "if it was edited and not cut short, delete step_count"
         )
+    tests = fields.get("tests", [])
+    if not isinstance(tests, list) or not all(type(test) is int and 0 <= test < steps for test in tests):
+        raise InputError(f"tests must list positions among its steps, from 0 to {steps - 1}")
 
 
 def _settle(name: str, fields: dict[str, Any], given: object) -> Any:
@@ -92,7 +106,12 @@ def _settle(name: str, fields: dict[str, Any], given: object) -> Any:
 
 
 def _interpret(
-    steps: list[Step], code: Code, unit: Unit | None, base: int | None, repeats: bool | None
+    steps: list[Step],
+    code: Code,
+    tests: list[int] | None,
+    unit: Unit | None,
+    base: int | None,
+    repeats: bool | None,
 ) -> Schedule:
     counts: dict[Unit, int] = {"checks": code.checks}
     if code.shifts is not None:
@@ -117,19 +136,23 @@ def _interpret(
     groups = [[number - first for number in step.numbers] for step in steps]
     sizes = [len(group) for group in groups]
     checks = np.array([number for group in groups for number in group])
+    ends = np.arange(len(groups))
     if unit == "layers":
         if len(checks) * code.z > MAX_UPDATES:
             raise InputError(f"its layers make more than the limit of {MAX_UPDATES:,} check updates")
-        checks, sizes = code.expand(checks), _step_sizes(groups, np.diff(code.layer_starts).tolist())
-    return Schedule(checks, np.cumsum([0, *sizes]), repeats is None or repeats)
+        parts = _step_sizes(groups, np.diff(code.layer_starts).tolist())
+        checks, sizes = code.expand(checks), [size for part in parts for size in part]
+        ends = np.cumsum([len(part) for part in parts]) - 1
+    marks = None if tests is None else np.maximum(ends[tests], 0)
+    return Schedule(checks, np.cumsum([0, *sizes]), repeats is None or repeats, marks)
 
 
-def _step_sizes(groups: list[list[int]], layer_sizes: list[int]) -> list[int]:
+def _step_sizes(groups: list[list[int]], layer_sizes: list[int]) -> list[list[int]]:
     """A layer on its own runs check by check; a group of layers is one step."""
-    sizes: list[int] = []
+    sizes = []
     for group in groups:
         checks = sum(layer_sizes[layer] for layer in group)
-        sizes += [1] * checks if len(group) == 1 else [checks]
+        sizes.append([1] * checks if len(group) == 1 or not checks else [checks])
     return sizes
 
 

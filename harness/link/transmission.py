@@ -1,19 +1,25 @@
-"""Random codewords through BPSK and white Gaussian noise, sixteen frames to a vector."""
+"""Random codewords through the link, sixteen frames to a vector, and the errors that decoding leaves."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model.channel import Channel
 from ..model.code import Code
-from ..model.encoding import encode_words
+from ..model.encoding import encode_words, with_crc
 from ..model.groups import BLOCK, GROUP, Received, padded_groups, words_of
 from ..simd import from_bits, full_like, kernel, where
 from ..simd.compiler import aligned_empty
 from ..simd.primitives import count_ones, pointer, vectors
 from .noise import normal_pair, random_bits
+from .symbols import receive_symbols
+
+_AWGN = Channel()
 
 
 @kernel
-def _transmit(
+def _send_bpsk(
     bits: np.ndarray,
     seeds: np.ndarray,
     means: np.ndarray,
@@ -43,21 +49,55 @@ def _transmit(
             packed[first // 32] = word
 
 
+@kernel
+def _pack(bits: np.ndarray, sent: np.ndarray) -> None:
+    columns, groups = bits.shape
+    masks, packed = pointer(bits), vectors(sent)
+    for group in range(groups):
+        for first in range(0, columns, 32):
+            word = full_like(packed[0], 0)
+            for column in range(first, min(first + 32, columns)):
+                one = from_bits(masks[column * groups + group], word)
+                word = where(one, word | (1 << (column - first)), word)
+            packed[group * sent.shape[1] + first // 32] = word
+
+
+def is_gaussian(code: Code, channel: Channel) -> bool:
+    """Whether each column's LLR, summed over its copies, is one Gaussian that can be drawn directly."""
+    return code.qm == 1 and channel.is_awgn and not (code.crc and code.copies.max() > 1)
+
+
 def transmit(
-    code: Code, snr_db: float, rng: np.random.Generator, frames: int, reuse: Received | None = None
+    code: Code,
+    snr_db: float,
+    rng: np.random.Generator,
+    frames: int,
+    reuse: Received | None = None,
+    channel: Channel = _AWGN,
+    soft_buffer: tuple[float, float] | None = None,
 ) -> Received:
     """Draw frames. Fewer frames from the same generator are a prefix of more."""
     groups = padded_groups(frames)
     draws = rng.bit_generator.random_raw((groups * GROUP // BLOCK, code.k + 2 * BLOCK))
-    codewords = encode_words(code._encoder, code.columns, draws[:, : code.k].T)
+    payload = draws[:, : code.k].T
+    words = encode_words(code._encoder, code.columns, with_crc(code.crc, payload) if code.crc else payload)
     seeds = np.ascontiguousarray(draws[:, code.k :]).view(np.uint32)
-    # The LLRs of a repeated bit add up to one Gaussian, which is drawn directly.
-    means = 2 * 10 ** (snr_db / 10) * code.copies
     if reuse is None or reuse.llr.shape != (groups, code.columns, GROUP):
         llr = aligned_empty((groups, code.columns, GROUP), np.float32)
         reuse = Received(frames, llr, aligned_empty((groups, words_of(code), GROUP), np.uint32))
-    spreads = np.sqrt(2 * means).astype(np.float32)
-    _transmit(codewords.view(np.uint16), seeds, means.astype(np.float32), spreads, reuse.llr, reuse.sent)
+    if is_gaussian(code, channel):
+        means = 2 * 10 ** (snr_db / 10) * code.copies
+        spreads = np.sqrt(2 * means).astype(np.float32)
+        _send_bpsk(words.view(np.uint16), seeds, means.astype(np.float32), spreads, reuse.llr, reuse.sent)
+    else:
+        link: dict[str, Any] = {
+            "qm": code.qm,
+            "channel": channel,
+            "snr_db": snr_db,
+            "soft_buffer": soft_buffer,
+        }
+        receive_symbols(words, code.sent_columns, seeds, reuse.llr, **link)
+        _pack(words.view(np.uint16), reuse.sent)
     return reuse._replace(frames=frames)
 
 

@@ -1,8 +1,9 @@
 """A parity-check matrix with the way its bits are sent."""
 
 import math
+import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self, TypeAlias
 
@@ -10,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..digest import digest
-from ..errors import InputError, NotApplicable
+from ..errors import InputError, NotApplicable, unknown_name
+from .crc import POLYNOMIALS, crc_length, remainders
 from .encoder import Encoder, build_encoder
 
 Indices: TypeAlias = NDArray[np.int32]
@@ -18,6 +20,7 @@ Indices: TypeAlias = NDArray[np.int32]
 MAX_COLUMNS = 200_000
 MAX_CHECKS = 200_000
 MAX_EDGES = 2_000_000
+MODULATIONS = (1, 2, 4, 6, 8, 10)
 
 
 def frozen(values: ArrayLike, dtype: Any = np.int32) -> Any:
@@ -61,6 +64,14 @@ class Code:
     """The base matrix of a quasi-cyclic code, with -1 for an empty block."""
     lifted_columns: Indices | None = None
     """Where each column stands in the lifted base matrix, before known bits left it."""
+    lifted_checks: Indices | None = None
+    """Where each check stands in it, rising, if some before the last were pruned."""
+    qm: int = 1
+    """Bits to a symbol."""
+    sent_order: Indices | None = None
+    """`sent_columns`, where that is not simply in column order."""
+    crc: str | None = None
+    """The payload ends with this CRC: 16, 24a or 24b."""
 
     def __post_init__(self) -> None:
         columns, checks, edges = len(self.copies), len(self.check_starts) - 1, len(self.edge_columns)
@@ -82,12 +93,36 @@ class Code:
             raise InputError(f"check {twice[0] // columns} lists column {twice[0] % columns} twice")
         if self.shifts is not None:
             layers, blocks = np.shape(self.shifts)
+            rows = checks
+            if self.lifted_checks is not None:
+                kept = integers(self.lifted_checks, "lifted checks", 0, layers * self.z - 1)
+                if kept.shape != (checks,) or (np.diff(kept) <= 0).any():
+                    raise InputError("lifted checks must rise, with one entry for each check")
+                object.__setattr__(self, "lifted_checks", frozen(kept))
+                rows = kept[-1] + 1
             places = np.arange(columns) if self.lifted_columns is None else self.lifted_columns
             places = integers(places, "lifted columns", 0, blocks * self.z - 1)
-            if places.shape != (columns,) or layers != math.ceil(checks / self.z):
+            if places.shape != (columns,) or layers != math.ceil(rows / self.z):
                 raise InputError("the base matrix does not match the lifted one")
             object.__setattr__(self, "shifts", frozen(self.shifts))
             object.__setattr__(self, "lifted_columns", frozen(places))
+        self._check_link()
+
+    def _check_link(self) -> None:
+        if self.qm not in MODULATIONS:
+            raise InputError(f"qm, the bits to a symbol, is one of {MODULATIONS}, not {self.qm!r}")
+        if self.n % self.qm:
+            fitting = " or ".join(f"qm={qm}" for qm in MODULATIONS if self.n % qm == 0)
+            raise InputError(f"n = {self.n} bits do not fill symbols of qm = {self.qm}; use {fitting}")
+        if self.sent_order is not None:
+            order = integers(self.sent_order, "the order sent", 0, self.columns - 1).ravel()
+            if not np.array_equal(np.bincount(order, minlength=self.columns), self.copies):
+                raise InputError("the order sent must hold each column as often as it is sent")
+            object.__setattr__(self, "sent_order", frozen(order))
+        if self.crc not in (None, *POLYNOMIALS):
+            raise unknown_name("CRC", str(self.crc), POLYNOMIALS)
+        if self.crc and self.k <= crc_length(self.crc):
+            raise InputError(f"k = {self.k} counts the CRC's {crc_length(self.crc)} bits, so it must be more")
 
     @staticmethod
     def check_size(*, columns: int, checks: int, edges: int = 0) -> None:
@@ -115,17 +150,35 @@ class Code:
         """A code from a dense or scipy.sparse matrix of zeros and ones, one row per check."""
         from scipy.sparse import csr_array
 
-        sparse = csr_array(matrix, copy=True)
+        try:
+            checks, columns = np.shape(matrix)
+            cls.check_size(columns=columns, checks=checks)
+            sparse = csr_array(matrix, copy=True)
+        except InputError:
+            raise
+        except (TypeError, ValueError):
+            raise InputError("a parity-check matrix has two dimensions and holds only 0 and 1") from None
+        sparse.sum_duplicates()
         sparse.eliminate_zeros()
-        if sparse.ndim != 2 or (sparse.data != 1).any():
-            raise InputError("a parity-check matrix has two dimensions and holds only 0 and 1")
+        if (sparse.data != 1).any():
+            raise InputError(
+                "a parity-check matrix has two dimensions and holds only 0 and 1; "
+                "for a base matrix of shifts, use Code.from_shifts(base, z=Z)"
+            )
+        if checks > columns:
+            warnings.warn(
+                f"the matrix has {checks} checks on {columns} columns and looks transposed; "
+                "it was taken as it is, with a row for each check",
+                stacklevel=2,
+            )
         rows = np.split(sparse.indices, sparse.indptr[1:-1])
         return cls.from_checks(rows, columns=sparse.shape[1], sent=sent)
 
     @classmethod
     def from_shifts(cls, shifts: ArrayLike, *, z: int, sent: ArrayLike | None = None) -> Self:
         """A quasi-cyclic code. Row i of a block with shift s ≥ 0 touches column (i + s) mod z."""
-        base = integers(shifts, "shifts", -1, 2**31 - 1)
+        base = integers(_whole(shifts), "shifts", -1, 2**31 - 1)
+        z = integers(_whole(z), "z", -(2**31), 2**31 - 1).item()
         if base.ndim != 2 or z < 1:
             raise InputError("a quasi-cyclic code needs a two-dimensional base matrix and z ≥ 1")
         base = np.where(base < 0, -1, base % z)
@@ -143,8 +196,7 @@ class Code:
         return f"<Code: {self.columns} columns, {self.checks} checks, {self.edges} edges>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        arrays = self.check_starts, self.edge_columns, self.copies, self.punctured
-        return type(self), (*arrays, self.z, self.shifts, self.lifted_columns)
+        return type(self), tuple(getattr(self, field.name) for field in fields(Code))
 
     @property
     def columns(self) -> int:
@@ -175,7 +227,9 @@ class Code:
 
     @cached_property
     def sent_columns(self) -> Indices:
-        """The column of each of the n bits sent: in column order, then round again for any copies."""
+        """The column of each of the n bits sent, in the order modulated."""
+        if self.sent_order is not None:
+            return self.sent_order
         rounds = [np.flatnonzero(self.copies > copy) for copy in range(self.copies.max())]
         return frozen(np.concatenate(rounds))  # type: ignore[no-any-return]
 
@@ -205,10 +259,17 @@ class Code:
             )
         return len(self.shifts)
 
-    @property
+    @cached_property
+    def check_layers(self) -> Indices:
+        """Each check's layer. Pruning can leave a layer short, or empty."""
+        _ = self.layers  # Refuses a code without them.
+        places = np.arange(self.checks) if self.lifted_checks is None else self.lifted_checks
+        return frozen(places // self.z)  # type: ignore[no-any-return]
+
+    @cached_property
     def layer_starts(self) -> Indices:
         """Layer i holds the checks from layer_starts[i] up to layer_starts[i + 1]."""
-        return np.minimum(np.arange(self.layers + 1, dtype=np.int32) * self.z, self.checks)
+        return frozen(np.searchsorted(self.check_layers, np.arange(self.layers + 1)))  # type: ignore[no-any-return]
 
     def expand(self, layers: ArrayLike) -> Indices:
         """The checks of the given layers, each layer in row order."""
@@ -217,12 +278,15 @@ class Code:
     @cached_property
     def digest(self) -> str:
         """A hash of the matrix and of what is sent: codes that agree in those see the same frames."""
-        return digest(self.check_starts, self.edge_columns, self.copies)
+        link = self.qm, self.sent_order, self.crc
+        is_plain = self.qm == 1 and self.sent_order is None and self.crc is None
+        return digest(self.check_starts, self.edge_columns, self.copies, *(() if is_plain else link))
 
     @cached_property
     def structure_digest(self) -> str:
         """The same with the layers and puncturing, which schedulers and stop rules also see."""
-        return digest(self.digest, self.punctured, self.z, self.shifts, self.lifted_columns)
+        pruned = () if self.lifted_checks is None else (self.lifted_checks,)
+        return digest(self.digest, self.punctured, self.z, self.shifts, self.lifted_columns, *pruned)
 
     @cached_property
     def _encoder(self) -> Encoder:
@@ -233,6 +297,24 @@ class Code:
         from .encoding import encode_bits
 
         return encode_bits(self._encoder, self.columns, payload)
+
+    def attach_crc(self, data: ArrayLike) -> NDArray[np.uint8]:
+        """Payloads of shape (..., k): the data bits, then their CRC if the code has one."""
+        bits, length = np.asarray(data), crc_length(self.crc) if self.crc else 0
+        if bits.shape[-1:] != (self.k - length,) or not np.isin(bits, (0, 1)).all():
+            raise InputError(f"the data are {self.k - length} zeros and ones; got shape {bits.shape}")
+        if self.crc:
+            terms = remainders(self.crc, self.k)[:-length] * bits.astype(np.uint32)
+            check = np.bitwise_xor.reduce(terms, axis=-1, keepdims=True) >> np.arange(length)[::-1] & 1
+            bits = np.concatenate([bits, check], axis=-1)
+        return bits.astype(np.uint8)
+
+
+def _whole(values: ArrayLike) -> np.ndarray:
+    """MATLAB and numpy.loadtxt hold whole numbers as floats."""
+    array = np.asarray(values)
+    is_whole = array.dtype.kind == "f" and (abs(array) < 2**53).all() and (array % 1 == 0).all()
+    return array.astype(np.int64) if is_whole else array
 
 
 def _copies(sent: ArrayLike | None, columns: int) -> Indices:

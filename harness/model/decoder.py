@@ -1,8 +1,11 @@
 """A decoder is a check-node rule with a number format."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
+
+from .code import Code
 
 
 class Check(Protocol):
@@ -18,6 +21,18 @@ class Check(Protocol):
 
     def send(self, edge: int, message: Any) -> None:
         """Replace the check-to-bit message on an edge. Send once on each."""
+
+
+def _is_negative(posterior: Any) -> Any:
+    return posterior < 0
+
+
+def _without(posterior: Any, old: Any) -> Any:
+    return posterior - old
+
+
+def _replace(posterior: Any, old: Any, new: Any) -> tuple[Any, Any, Any]:
+    return posterior - old + new, new, 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +56,13 @@ class NumberFormat:
         if self.dtype not in ("float32", "int16", "int8"):
             raise ValueError(f"a number format is float32, int16 or int8, not {self.dtype!r}")
 
+    @classmethod
+    def of_llrs(cls, from_llr: Callable[..., Any]) -> "NumberFormat":
+        """Plain float32 LLRs, as by default, with another treatment of the inputs."""
+        return cls(
+            dtype="float32", from_llr=from_llr, is_one=_is_negative, extrinsic=_without, update=_replace
+        )
+
 
 @dataclass(frozen=True)
 class Decoder:
@@ -55,8 +77,21 @@ class Decoder:
     """Compile the rule once for each 5G check degree: a few seconds more, for a faster sweep."""
     is_sum_product: bool = False
     """Dynamic schedulers run only under a decoder that says so."""
+    for_code: "Callable[[Code], Decoder] | None" = field(default=None, kw_only=True)
+    """Gives the decoder to use in its place, for one whose settings follow the code."""
+    soft_buffer: tuple[float, float] | None = field(default=None, kw_only=True)
+    """(units to an LLR of 1, most units): how a repeated bit's copies are rounded, and their sum limited."""
+    fallback: "Decoder | None" = field(default=None, kw_only=True)
+    """The same rule with a wider range, for a user's frames that fail with LLRs beyond `largest_llr`."""
+    largest_llr: float = field(default=math.inf, kw_only=True)
 
     def __post_init__(self) -> None:
         if not callable(self.rule):
             raise TypeError(f"a decoder's rule must be a function, not {type(self.rule).__name__}")
         object.__setattr__(self, "options", tuple(float(option) for option in self.options))
+
+    def fitted(self, code: Code) -> "Decoder":
+        decoder = self.for_code(code) if self.for_code else self
+        if not isinstance(decoder, Decoder):
+            raise TypeError(f"for_code returned {type(decoder).__name__}, not a Decoder")
+        return decoder

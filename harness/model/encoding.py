@@ -1,11 +1,14 @@
 """Run an encoder's program of XORs, on 64 frames to a word."""
 
+import functools
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
 from ..simd import kernel
 from ..simd.primitives import pointer
+from .crc import crc_length, remainders
 from .encoder import Encoder
 
 
@@ -28,6 +31,21 @@ def encode_words(encoder: Encoder, columns: int, payload: NDArray[np.uint64]) ->
     rows[encoder.payload] = payload
     _run_program(rows, encoder.targets, encoder.starts, encoder.sources)
     return rows[:columns]
+
+
+@functools.lru_cache(16)
+def _crc_program(crc: str, k: int) -> tuple[NDArray[np.int32], ...]:
+    length = crc_length(crc)
+    uses = remainders(crc, k)[: k - length] >> np.arange(length)[::-1, None] & 1
+    parts = np.arange(k - length, k), np.cumsum(np.r_[0, uses.sum(axis=1)]), np.nonzero(uses)[1]
+    return tuple(part.astype(np.int32) for part in parts)
+
+
+def with_crc(crc: str, payload: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Words of shape (k, width), with their last rows replaced by the CRC of the others."""
+    rows = np.array(payload, order="C")
+    _run_program(rows, *_crc_program(crc, len(rows)))
+    return rows
 
 
 def encode_bits(encoder: Encoder, columns: int, payload: ArrayLike) -> NDArray[np.uint8]:

@@ -27,6 +27,8 @@ class Decisions(NamedTuple):
     success: NDArray[np.bool_]
     bits: NDArray[np.uint32]
     """Packed like `Received.sent`."""
+    tests: NDArray[np.int64]
+    """The CRC tests that each frame took."""
     saturations: int = 0
     reads: int = 0
     """The edges that a dynamic scheduler read in order to choose."""

@@ -23,7 +23,9 @@ class Frames:
     bit_errors: NDArray[np.int64]
     """Wrong payload bits."""
     success: NDArray[np.bool_]
-    """Whether the stop rule's syndrome was zero at the end."""
+    """Whether the stop rule's test passed at the end."""
+    tests: NDArray[np.int64] | None = None
+    """The CRC tests made. `Problem.simulate` gives them; a metric does not see them."""
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
 
@@ -23,6 +24,8 @@ class Schedule:
     step_starts: Indices
     """Step i updates checks[step_starts[i]:step_starts[i + 1]]."""
     repeats: bool
+    tests: Indices | None = None
+    """The steps after which the `crc` rule tests, besides the end. None means after each iteration."""
 
     def __post_init__(self) -> None:
         checks = integers(self.checks, "a schedule's checks", 0, MAX_CHECKS - 1)
@@ -36,20 +39,33 @@ class Schedule:
         object.__setattr__(self, "checks", frozen(checks))
         object.__setattr__(self, "step_starts", frozen(starts))
         object.__setattr__(self, "repeats", bool(self.repeats))
+        if self.tests is not None:
+            marks = integers(self.tests, "a schedule's tests", 0, len(self) - 1)
+            object.__setattr__(self, "tests", frozen(np.unique(marks)))
         if len(self) < checks.size:
             pairs = np.repeat(np.arange(len(self)), np.diff(starts)) * MAX_CHECKS + checks
             if len(np.unique(pairs)) < checks.size:
                 raise InputError("a step of the schedule holds the same check twice")
 
     @classmethod
-    def periodic(cls, steps: Iterable[ArrayLike]) -> Self:
+    def periodic(cls, steps: Iterable[ArrayLike], *, tests: Any = None) -> Self:
         """Repeat the steps until the budget is spent. Each is a check number or a group of them."""
-        return cls(*_flatten(steps), repeats=True)
+        return cls(*_flatten(steps), repeats=True, tests=tests)
 
     @classmethod
-    def sequence(cls, steps: Iterable[ArrayLike]) -> Self:
+    def sequence(cls, steps: Iterable[ArrayLike], *, tests: Any = None) -> Self:
         """Run the steps once, or as far as the budget reaches."""
-        return cls(*_flatten(steps), repeats=False)
+        return cls(*_flatten(steps), repeats=False, tests=tests)
+
+    @classmethod
+    def of_layers(cls, code: Code, layers: ArrayLike, *, tests: Any = None, repeats: bool = False) -> Self:
+        """Whole layers, check by check. `tests` are positions in `layers`."""
+        checks = code.expand(layers)
+        if tests is not None:
+            ends = np.cumsum(np.diff(code.layer_starts)[np.asarray(layers)]) - 1
+            tests = ends[integers(tests, "a schedule's tests", 0, len(ends) - 1)]
+            tests = tests[tests >= 0]
+        return cls(checks, np.arange(len(checks) + 1, dtype=np.int32), repeats, tests)
 
     def __len__(self) -> int:
         return len(self.step_starts) - 1
@@ -58,7 +74,7 @@ class Schedule:
         return f"<Schedule: {len(self)} steps, {'repeated' if self.repeats else 'once'}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.checks, self.step_starts, self.repeats)
+        return type(self), (self.checks, self.step_starts, self.repeats, self.tests)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Schedule) and self.digest == other.digest
@@ -66,9 +82,11 @@ class Schedule:
     def __hash__(self) -> int:
         return hash(self.digest)
 
-    @property
+    @cached_property
     def digest(self) -> str:
-        return digest(self.checks, self.step_starts, self.repeats)
+        return digest(
+            self.checks, self.step_starts, self.repeats, *(() if self.tests is None else [self.tests])
+        )
 
     @property
     def steps(self) -> list[list[int]]:
@@ -94,7 +112,9 @@ class Schedule:
                 f"the first step costs {costs[0]:,} messages, more than the budget of {budget:,}"
             )
         starts = np.cumsum(np.r_[0, np.tile(np.diff(self.step_starts), passes)[:count]])
-        return Schedule(np.tile(self.checks, passes)[: starts[-1]], starts, repeats=False)
+        tests = None if self.tests is None else (self.tests + len(self) * np.arange(passes)[:, None]).ravel()
+        checks = np.tile(self.checks, passes)[: starts[-1]]
+        return Schedule(checks, starts, False, None if tests is None else tests[tests < count])
 
     def layers(self, code: Code, *, any_row_order: bool = False) -> Indices | None:
         """The layer order of which this is the expansion, or None if it is not one.
@@ -103,11 +123,24 @@ class Schedule:
         """
         if code.shifts is None or len(self) < len(self.checks):
             return None
-        layers = self.checks[self.checks % code.z == 0] // code.z
+        if self.checks.max() >= code.checks:
+            return None
+        is_first = np.diff(code.check_layers, prepend=-1) > 0
+        layers = code.check_layers[self.checks[is_first[self.checks]]]
         expanded, checks = code.expand(layers), self.checks
         if any_row_order and len(expanded) == len(checks):
-            checks = checks[np.lexsort((checks, np.cumsum(expanded % code.z == 0)))]
+            checks = checks[np.lexsort((checks, np.cumsum(is_first[expanded])))]
         return layers if np.array_equal(expanded, checks) else None
+
+
+def layer_tests(schedule: Schedule, code: Code, layers: Indices) -> list[int] | None:
+    """A schedule's tests as positions in its layer order. Raises InputError if one falls within a layer."""
+    if schedule.tests is None:
+        return None
+    ends = np.cumsum(np.diff(code.layer_starts)[layers]) - 1
+    if not np.isin(schedule.tests, ends).all():
+        raise InputError("the schedule tests the CRC in the middle of a layer")
+    return list(map(int, np.searchsorted(ends, schedule.tests)))
 
 
 def _flatten(steps: Iterable[ArrayLike]) -> tuple[Any, Any]:

@@ -9,12 +9,14 @@ import numpy as np
 
 from ..digest import generator
 from ..errors import InputError, unknown_name
+from .channel import Channel
 from .code import Code
 from .schedule import MAX_UPDATES
-from .stop_rules import STOP_RULES
+from .stop_rules import DEFAULT_TEST_COST, STOP_RULES
 
 MAX_ITERATIONS = 10_000
 MAX_SNR_DB = 300
+MAX_TEST_COST = 1000
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
@@ -29,10 +31,12 @@ class Settings:
 
     code: Code
     snr_db: float
-    """10·log10(1/σ²)"""
+    """10·log10(1/σ²), or Es/N0 for qm ≥ 2."""
     iterations: int = field(default=5, kw_only=True)
     stop: str = field(default="check", kw_only=True)
     seed: int = field(default=0, kw_only=True)
+    test_cost: float = field(default=DEFAULT_TEST_COST, kw_only=True)
+    """The messages that a CRC test is worth, for each payload bit."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.code, Code):
@@ -49,6 +53,19 @@ class Settings:
             raise unknown_name("stop rule", str(self.stop), STOP_RULES)
         if self.stop in ("layer", "core") and self.code.shifts is None:
             raise InputError(f"the stop rule {self.stop!r} needs layers: use an nr: code or a .qc file")
+        if self.stop == "crc" and not self.code.crc:
+            raise InputError(
+                "the stop rule 'crc' needs a code with a CRC: "
+                "add crc=24b to an nr: code, or use --stop iteration"
+            )
+        if not (isinstance(self.test_cost, numbers.Real) and 0 <= self.test_cost <= MAX_TEST_COST):
+            raise InputError(f"the test cost must be from 0 to {MAX_TEST_COST}, not {self.test_cost!r}")
+        object.__setattr__(self, "test_cost", float(self.test_cost))
+
+    @property
+    def link(self) -> Channel:
+        """The channel, with its demapper settled."""
+        return Channel(demapper="exact")
 
     @property
     def budget(self) -> int:

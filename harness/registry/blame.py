@@ -8,6 +8,7 @@ from ..errors import describe
 from ..fingerprint import LIBRARIES
 
 _VALIDATORS = (
+    "harness.model.channel",
     "harness.model.code",
     "harness.model.schedule",
     "harness.model.dynamic",

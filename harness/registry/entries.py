@@ -9,6 +9,7 @@ from typing import Any
 
 from ..errors import InputError, NotApplicable, PluginError
 from ..fingerprint import callable_fingerprint, package_fingerprint
+from ..model.channel import Channel, Receiver
 from ..model.code import Code
 from ..model.decoder import Decoder
 from ..model.dynamic import DynamicSchedule
@@ -24,6 +25,8 @@ _RETURNS: dict[str, tuple[type, ...]] = {
     "decoder": (Decoder,),
     "code": (Code,),
     "suite": (Path,),
+    "channel": (Channel,),
+    "receiver": (Receiver,),
 }
 
 
@@ -108,7 +111,7 @@ class Bound:
         if isinstance(schedule, Schedule):
             try:
                 # Validated anew, since a subclass or a later assignment could have got round the checks.
-                schedule = Schedule(schedule.checks, schedule.step_starts, schedule.repeats)
+                schedule = Schedule(schedule.checks, schedule.step_starts, schedule.repeats, schedule.tests)
                 schedule.unroll(problem.code, problem.budget)
             except InputError as error:
                 raise self.fault(str(error)) from None

@@ -38,3 +38,13 @@ def register_codes() -> Registrations:
 @_hookspec
 def register_suites() -> Registrations:
     """Callables that return the path of a suite file."""
+
+
+@_hookspec
+def register_channels() -> Registrations:
+    """Callables that return a Channel."""
+
+
+@_hookspec
+def register_receivers() -> Registrations:
+    """Callables that return a Receiver."""

@@ -18,7 +18,7 @@ from ..files.text import read_text
 from ..fingerprint import source_fingerprint
 from . import hookspecs
 
-KINDS = ("scheduler", "metric", "decoder", "code", "suite")
+KINDS = ("scheduler", "metric", "decoder", "code", "suite", "channel", "receiver")
 HOOKS = {f"register_{kind}s": kind for kind in KINDS}
 
 

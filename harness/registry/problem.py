@@ -1,24 +1,73 @@
 """What a scheduler is asked to solve."""
 
+import copy
 import dataclasses
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
-from ..errors import NotApplicable
+from ..errors import InputError, NotApplicable
+from ..model.channel import Channel, Receiver
+from ..model.code import Code
+from ..model.decoder import Decoder
+from ..model.dynamic import DynamicSchedule
 from ..model.metrics import Frames, Metric
-from ..model.schedule import Schedule
+from ..model.schedule import Schedule, layer_tests
 from ..model.settings import Settings, whole_number
+from .entries import Bound
 from .registry import Registry, installed
 
+DEFAULT_DECODER, DEFAULT_CHANNEL = "sum-product", "awgn"
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class Problem(Settings):
-    """A code at an SNR, with a budget of messages and a stop rule."""
+    """A code at an SNR, with its channel and decoder, a budget of messages and a stop rule."""
 
-    _registry: Registry | None = field(default=None, kw_only=True, repr=False, compare=False)
+    decoder: str = DEFAULT_DECODER
+    channel: str = DEFAULT_CHANNEL
+    """Both by name, with any options."""
+    receiver: Receiver | None = None
+    """The one that was asked for. The other fields hold what it set."""
+    _registry: Registry | None = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in "decoder", "channel":
+            if not isinstance(value := vars(self)[name], str):
+                raise InputError(f"a {name} is given by its name and options, not as {type(value).__name__}")
+        if not isinstance(vars(self)["receiver"], Receiver | None):
+            raise InputError("a problem takes a Receiver; design(), decode() and compare() take its name")
+        if self.whole_layers and self.code.shifts is None:
+            raise InputError("a receiver updates whole layers: use an nr: or wifi: code, or a .qc file")
+
+    if not TYPE_CHECKING:
+
+        def __getattribute__(self, name):
+            """A design that never asks for these is made once for all decoders."""
+            if name in ("decoder", "receiver"):
+                vars(self).get("_asked", set()).add(name)
+            return super().__getattribute__(name)
+
+    @property
+    def whole_layers(self) -> bool:
+        """Whether only a schedule of whole layers will do."""
+        return vars(self)["receiver"] is not None
+
+    @cached_property
+    def link(self) -> Channel:
+        channel: Channel = self._plugins.bind("channel", self.channel).build()
+        default: Any = vars(self)["receiver"].demapper if self.whole_layers else "exact"
+        return dataclasses.replace(channel, demapper=channel.demapper or default)
+
+    @property
+    def check_rule(self) -> Decoder:
+        """The decoder itself."""
+        return self._plugins.bind("decoder", self.decoder).build()  # type: ignore[no-any-return]
 
     def design(self, scheduler: str) -> Schedule:
         """Another scheduler's answer to this problem, by its name and options."""
-        schedule = self._plugins.bind("scheduler", scheduler).design(dataclasses.replace(self))
+        schedule = self._plugins.bind("scheduler", scheduler).design(self._afresh())
         if not isinstance(schedule, Schedule):
             raise NotApplicable(f"{scheduler} is dynamic, so it gives no schedule to build on")
         return schedule
@@ -27,13 +76,47 @@ class Problem(Settings):
         """A registered metric, by its name and options."""
         return self._plugins.bind("metric", name).build()  # type: ignore[no-any-return]
 
-    def simulate(self, *schedules: Schedule, frames: int, decoder: str = "sum-product") -> list[Frames]:
+    def simulate(self, *schedules: Schedule, frames: int, decoder: str | None = None) -> list[Frames]:
         """Decode the same fresh frames under each schedule. They come from `rng`, and judge nothing."""
         from ..simulation.frames import simulate
 
-        rule = self._plugins.bind("decoder", decoder).build()
+        rule = self._plugins.bind("decoder", decoder or self.decoder).build()
         return simulate(self, schedules, rule, whole_number("frames", frames, 1, 10**8))
+
+    def _afresh(self, **private: Any) -> Self:
+        """A copy whose generator starts again."""
+        twin = copy.copy(self)
+        for cached in "rng", "link":
+            vars(twin).pop(cached, None)
+        vars(twin).update(private)
+        return twin
 
     @property
     def _plugins(self) -> Registry:
         return self._registry or installed()
+
+
+def pose(registry: Registry, code: Code, snr_db: float, *, receiver: str | None, **settings: Any) -> Problem:
+    """A problem whose settings come from the receiver, or from the defaults, where they are None."""
+    given = {name: value for name, value in settings.items() if value is not None}
+    if receiver is not None:
+        built: Receiver = registry.bind("receiver", receiver).build()
+        given = {"decoder": built.decoder, "iterations": built.iterations, "stop": built.stop} | given
+        given["receiver"] = built
+    return Problem(code, snr_db, **given, _registry=registry)
+
+
+def design_for(problem: Problem, scheduler: Bound) -> Schedule | DynamicSchedule:
+    """A scheduler's answer, if the problem's receiver could follow it."""
+    schedule = scheduler.design(problem)
+    if not problem.whole_layers:
+        return schedule
+    if not isinstance(schedule, Schedule):
+        raise NotApplicable("it chooses while it decodes, and a receiver follows a fixed list of layers")
+    if (layers := schedule.layers(problem.code, any_row_order=True)) is None:
+        raise NotApplicable("it does not update whole layers one after another, as a receiver does")
+    try:
+        layer_tests(schedule, problem.code, layers)
+    except InputError as error:
+        raise NotApplicable(str(error)) from None
+    return schedule

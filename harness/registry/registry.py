@@ -78,18 +78,9 @@ class Registry:
     def bind(self, kind: str, text: str, folder: Path | None = None) -> Bound:
         """Resolve `name:option=value,…`, or the path of a code file. Paths are relative to `folder`."""
         name, _, rest = text.partition(":")
-        entry, suffix = self.entries[kind].get(name.strip()), Path(text).suffix[1:].lower()
-        reader = self.entries[kind].get(suffix) if kind == "code" and entry is None else None
-        if reader and "path" not in parameters(reader.function):
-            reader = None
+        entry = self.entries[kind].get(name.strip())
+        reader = self._reader(text) if kind == "code" and entry is None else None
         if not (entry := entry or reader):
-            if kind == "code" and suffix and not rest:
-                suffixes = [
-                    f".{n}" for n, e in self.entries[kind].items() if "path" in parameters(e.function)
-                ]
-                raise InputError(
-                    f"cannot tell the format of {text}: a code file ends in {' or '.join(suffixes)}"
-                )
             if self.given_faults and kind in ("scheduler", "metric", "decoder"):
                 return self._stand_in(kind, name, text)
             raise unknown_name(kind, name, self.entries[kind])
@@ -104,6 +95,13 @@ class Registry:
         ]
         reads_files = any(map(_names_file, options.values()))
         return Bound(entry, text, options, digest(kind, entry.name, entry.fingerprint, parts), reads_files)
+
+    def _reader(self, text: str) -> Entry | None:
+        """The family named by a file's suffix, or else `matrix`, which tells a format by its content."""
+        readers = {name: e for name, e in self.entries["code"].items() if "path" in parameters(e.function)}
+        suffix = Path(text).suffix[1:].lower()
+        is_path = _is_file(text) or (suffix and ":" not in text[2:])
+        return readers.get(suffix) or (readers.get("matrix") if is_path else None)
 
     def _stand_in(self, kind: str, name: str, text: str) -> Bound:
         """The name is probably a broken plugin's. Its cells fail, so that the others can finish."""

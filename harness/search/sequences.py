@@ -5,11 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..density.columns import column_snrs
 from ..density.rca import entropy
 from ..errors import InputError
 from ..model.code import Code, Indices, integers, ranges
 from ..model.settings import Settings, whole_number
-from ..model.stop_rules import watched_checks
+from ..model.stop_rules import watched_columns
 from .annealing import anneal
 from .erasure_model import LANES, PAYMENT_POINTS, Model, empty_trace, evaluate, lanes
 from .replanning import replan
@@ -30,6 +31,15 @@ def _spread_db(code: Code, snr_db: float) -> float:
     mean, better = nats @ density
     deviation = math.sqrt((nats[0] - mean) ** 2 @ density / sent)
     return min(step_db * deviation / float(mean - better), 3.0)
+
+
+def _as_bpsk(problem: Settings) -> tuple[np.ndarray, float]:
+    """The copies of each column, and the SNR, at which BPSK would tell the decoder as much."""
+    if problem.code.qm <= 2 and problem.link.is_awgn:
+        return problem.code.copies, problem.snr_db
+    snrs = column_snrs(problem)
+    mean = snrs.sum() / problem.code.n
+    return snrs / mean, 10 * math.log10(2 * mean)
 
 
 def _payments(stop: str, horizon: int) -> NDArray[np.float64]:
@@ -54,7 +64,9 @@ def _fold(code: Code, lift: int | None) -> tuple[NDArray[np.int64], NDArray[np.i
         raise InputError(f"the lift must divide Z = {z}, and {lift} does not")
     assert code.shifts is not None
     assert code.lifted_columns is not None
-    rows, columns = (i // z * lift + i % lift for i in (checks, code.lifted_columns))
+    places = checks if code.lifted_checks is None else code.lifted_checks
+    rows, columns = (i // z * lift + i % lift for i in (places, code.lifted_columns))
+    rows = np.unique(rows, return_inverse=True)[1]
     groups, columns, sizes = np.unique(columns, return_inverse=True, return_counts=True)
     return rows, columns, (z // lift - sizes) * (groups // lift >= code.shifts.shape[1] - layers)
 
@@ -73,9 +85,7 @@ class SequenceSearch:
         self._whole_layers = lift == 1 and code.z > 1
         count = len(self._pruned)
         edges = np.unique(self._rows[code.edge_checks] * count + self._columns[code.edge_columns])
-        watched = np.unique(code.edge_columns[: code.check_starts[watched_checks(code, problem.stop)]])
-        if problem.stop == "none":
-            watched = code.payload
+        watched = watched_columns(code, problem.stop)
         weights = np.bincount(self._columns[watched], minlength=count) / np.bincount(self._columns)
         costs = np.bincount(self._rows, code.check_degrees) / np.bincount(self._rows)
         shares = np.exp(-(_DEVIATIONS**2) / 2)
@@ -90,10 +100,11 @@ class SequenceSearch:
             horizon=horizon + 1e-9,
             floor=10 ** (-270 / max(30, int(np.bincount(edges % count).max()))),
         )
-        self._set_channel(float(np.clip(problem.snr_db, *_SNR_RANGE_DB)))
+        self._strengths, snr_db = _as_bpsk(problem)
+        self._set_channel(float(np.clip(snr_db, *_SNR_RANGE_DB)))
 
     def _set_channel(self, snr_db: float, optimism: float = 0.0) -> None:
-        copies, kinds = np.unique(self._code.copies, return_inverse=True)
+        copies, kinds = np.unique(self._strengths, return_inverse=True)
         snrs_db = snr_db + _spread_db(self._code, snr_db) * (_DEVIATIONS + optimism)
         for lane, snr in enumerate(10 ** (snrs_db / 10) / 2):
             rates = (np.bincount(self._columns, entropy(copies * snr)[kinds]) + self._pruned) / self._group

@@ -5,6 +5,7 @@ hash of everything it can reach, and different code therefore never shares a cac
 """
 
 import contextlib
+import math
 import threading
 import types
 from collections.abc import Callable
@@ -25,6 +26,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _SIMD_SOURCE = digest(*(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
 INLINE_OPTIONS = {"forceinline": True, "error_model": "numpy"}
 _lock = threading.Lock()
+_per_thread = threading.local()
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
@@ -80,3 +82,12 @@ def aligned_empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     raw = np.empty(size + VECTOR_BYTES, np.uint8)
     offset = -raw.ctypes.data % VECTOR_BYTES
     return np.asarray(raw[offset : offset + size].view(dtype).reshape(shape))
+
+
+def workspace(purpose: str, shape: tuple[int, ...], dtype: str) -> np.ndarray:
+    """Memory that a thread keeps between calls: fresh pages cost more than a small decode."""
+    size, kept = math.prod(shape) * np.dtype(dtype).itemsize, vars(_per_thread)
+    if len(kept.get(purpose, ())) < size:
+        kept[purpose] = aligned_empty((size,), np.uint8)
+        kept[purpose][:] = 0  # Unused lanes are computed too, and must hold no slow denormal.
+    return np.asarray(kept[purpose][:size].view(dtype).reshape(shape))

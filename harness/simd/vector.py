@@ -68,7 +68,7 @@ def broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: VectorT
 
 def compare(builder: Any, vector: VectorType, symbol: str, a: Any, b: Any) -> Any:
     if vector.is_float:
-        return builder.fcmp_ordered(symbol, a, b)
+        return (builder.fcmp_unordered if symbol == "!=" else builder.fcmp_ordered)(symbol, a, b)
     return (builder.icmp_signed if vector.is_signed else builder.icmp_unsigned)(symbol, a, b)
 
 

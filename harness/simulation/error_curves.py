@@ -9,7 +9,7 @@ from ..model.decoder import Decoder
 from ..model.groups import GROUP, Received, to_groups
 from ..model.schedule import Schedule
 from ..model.settings import Settings
-from .frames import chunks
+from .frames import chunks, soft_buffer_of
 
 POINTS = 30
 ENOUGH_ERRORS = 1000
@@ -19,12 +19,12 @@ def error_curves(
     problem: Settings, schedule: Schedule, decoder: Decoder, frames: int
 ) -> dict[str, list[float]]:
     """BER and BLER if the budget were cut at each of some NMP values."""
-    code = problem.code
+    code, decoder = problem.code, decoder.fitted(problem.code)
     spent = np.cumsum(schedule.unroll(code, problem.budget).costs(code))
     budgets = np.unique(spent[np.linspace(0, len(spent) - 1, POINTS + 1).astype(int)])
     plans = [make_plan(code, schedule, int(budget), problem.stop) for budget in budgets]
     seen, bits, blocks = np.zeros((3, len(budgets)), np.int64)
-    for received in chunks(problem, 0, frames):
+    for received in chunks(problem, 0, frames, soft_buffer=soft_buffer_of(problem, decoder)):
         whole = run_plan(code, plans[-1], decoder, received.llr, received.frames)
         final_errors = bit_errors(code, received, whole.bits)
         for point in np.flatnonzero(blocks < ENOUGH_ERRORS):

@@ -1,5 +1,6 @@
 """Draw seeded chunks of frames, and decode them under any schedule."""
 
+import functools
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
@@ -25,17 +26,27 @@ Prepared: TypeAlias = Callable[[NDArray[np.float32], int], Decisions]
 """Decodes so many frames of grouped LLRs."""
 
 _per_thread = threading.local()
+_plan = functools.lru_cache(16)(make_plan)
 
 
-def chunks(problem: Settings, first: int, frames: int, stream: object = "frames") -> Iterator[Received]:
+def soft_buffer_of(problem: Settings, decoder: Decoder) -> tuple[float, float] | None:
+    """Decoders that agree in this can share LLRs."""
+    return decoder.fitted(problem.code).soft_buffer if problem.code.copies.max() > 1 else None
+
+
+def chunks(
+    problem: Settings,
+    first: int,
+    frames: int,
+    stream: object = "frames",
+    soft_buffer: tuple[float, float] | None = None,
+) -> Iterator[Received]:
     """The frames from `first` on. Each chunk overwrites the one before."""
     code, size = problem.code, chunk_frames(problem.code)
     for start in range(first, first + frames, size):
         rng = generator(stream, problem.seed, code.digest, problem.snr_db, start // size)
-        count = min(size, first + frames - start)
-        _per_thread.received = transmit(
-            code, problem.snr_db, rng, count, getattr(_per_thread, "received", None)
-        )
+        count, reuse = min(size, first + frames - start), getattr(_per_thread, "received", None)
+        _per_thread.received = transmit(code, problem.snr_db, rng, count, reuse, problem.link, soft_buffer)
         yield _per_thread.received
 
 
@@ -44,16 +55,22 @@ def prepare(problem: Settings, schedule: Schedule | DynamicSchedule, decoder: De
         if not decoder.is_sum_product:
             raise NotApplicable("dynamic schedulers run only under the sum-product decoder")
         return lambda llr, frames: run_dynamic(problem, schedule, llr, frames)
-    plan = make_plan(problem.code, schedule, problem.budget, problem.stop)
-    return lambda llr, frames: run_plan(problem.code, plan, decoder, llr, frames)
+    plan, fitted = _plan(problem.code, schedule, problem.budget, problem.stop), decoder.fitted(problem.code)
+    return lambda llr, frames: run_plan(problem.code, plan, fitted, llr, frames)
+
+
+def search_chunks(problem: Settings, decoder: Decoder, frames: int) -> Iterator[Received]:
+    """Fresh frames from a stream of the scheduler's own, which no result is ever measured on."""
+    stream = "search", int(problem.rng.integers(2**63))
+    return chunks(problem, 0, frames, stream, soft_buffer_of(problem, decoder))
 
 
 def simulate(problem: Settings, schedules: Sequence[Schedule], decoder: Decoder, frames: int) -> list[Frames]:
-    """Decode frames from a stream of the scheduler's own, which no table ever uses."""
     decoders = [prepare(problem, schedule, decoder) for schedule in schedules]
     parts: list[list[tuple[np.ndarray, ...]]] = [[] for _ in schedules]
-    for received in chunks(problem, 0, frames, ("search", int(problem.rng.integers(2**63)))):
+    for received in search_chunks(problem, decoder, frames):
         for decode, collected in zip(decoders, parts, strict=True):
             result = decode(received.llr, received.frames)
-            collected.append((result.nmp, bit_errors(problem.code, received, result.bits), result.success))
+            errors = bit_errors(problem.code, received, result.bits)
+            collected.append((result.nmp, errors, result.success, result.tests))
     return [Frames(problem.code, *map(np.concatenate, zip(*collected, strict=True))) for collected in parts]

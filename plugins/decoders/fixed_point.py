@@ -1,5 +1,7 @@
 """Min-sum in saturating integers, with messages one bit narrower than posteriors."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from harness import Check, Decoder, InputError, NumberFormat
@@ -23,7 +25,7 @@ _DEFAULT_STEP = {8: 0.25, 16: 1 / 128}
 _SCALE_BITS = 7
 
 
-def _is_one(posterior: Vector) -> Vector:
+def is_negative(posterior: Vector) -> Vector:
     return posterior < 0
 
 
@@ -38,20 +40,10 @@ def _update(posterior: Vector, old: Vector, new: Vector) -> tuple[Vector, Vector
     return updated, added, added ^ new
 
 
-def _build(signed: type[np.integer], unsigned: type[np.integer], wide: type[np.integer]) -> tuple:  # type: ignore[type-arg]
-    largest, bits, low_half = np.iinfo(signed).max // 2, np.iinfo(signed).bits, np.iinfo(unsigned).max
-
-    def from_llr(llr: Vector, options: tuple[float, ...]) -> Vector:
-        return convert(nearest(clip(llr * options[2], -largest, largest)), signed)
-
-    @inline
-    def corrected(magnitude: Vector, signs: Vector, options: tuple[float, ...]) -> Vector:
-        # Even and odd lanes are multiplied where they lie, since widening them costs shuffles.
-        pairs, scale, half = view(magnitude, wide), int(options[0]) << bits - _SCALE_BITS, 1 << bits - 1
-        even, odd = (pairs & low_half) * scale + half, (pairs >> bits) * scale + half
-        scaled = view((even >> bits) | (odd & ~low_half), signed)
-        size = maximum(scaled - int(options[1]), 0)
-        return settle(where(signs < 0, -size, size))
+def integer_rule(
+    signed: type[np.integer], unsigned: type[np.integer], largest: int, corrected: Callable[..., Vector]
+) -> Callable[[Check], None]:
+    """Min-sum on magnitudes up to `largest`. `corrected(magnitude, signs, options)` makes the reply."""
 
     def rule(check: Check) -> None:
         signs = full_like(check.scratch[0], 0)
@@ -70,9 +62,27 @@ def _build(signed: type[np.integer], unsigned: type[np.integer], wide: type[np.i
             message = where(view(check.scratch[edge], unsigned) == least, to_least, to_others)
             check.send(edge, where(q < 0, -message, message))
 
+    return rule
+
+
+def _build(signed: type[np.integer], unsigned: type[np.integer], wide: type[np.integer]) -> tuple:  # type: ignore[type-arg]
+    largest, bits, low_half = np.iinfo(signed).max // 2, np.iinfo(signed).bits, np.iinfo(unsigned).max
+
+    def from_llr(llr: Vector, options: tuple[float, ...]) -> Vector:
+        return convert(nearest(clip(llr * options[2], -largest, largest)), signed)
+
+    @inline
+    def corrected(magnitude: Vector, signs: Vector, options: tuple[float, ...]) -> Vector:
+        # Even and odd lanes are multiplied where they lie, since widening them costs shuffles.
+        pairs, scale, half = view(magnitude, wide), int(options[0]) << bits - _SCALE_BITS, 1 << bits - 1
+        even, odd = (pairs & low_half) * scale + half, (pairs >> bits) * scale + half
+        scaled = view((even >> bits) | (odd & ~low_half), signed)
+        size = maximum(scaled - int(options[1]), 0)
+        return settle(where(signs < 0, -size, size))
+
     name = np.dtype(signed).name
-    return rule, NumberFormat(
-        dtype=name, from_llr=from_llr, is_one=_is_one, extrinsic=_extrinsic, update=_update
+    return integer_rule(signed, unsigned, largest, corrected), NumberFormat(
+        dtype=name, from_llr=from_llr, is_one=is_negative, extrinsic=_extrinsic, update=_update
     )
 
 

@@ -9,7 +9,7 @@ from .min_sum import LARGEST_MESSAGE
 
 
 @inline
-def _box_plus(a: Vector, b: Vector) -> Vector:
+def box_plus(a: Vector, b: Vector) -> Vector:
     return maximum(minimum(a, b) + log((1 + exp(-(a + b))) / (1 + exp(-abs(a - b)))), 0)
 
 
@@ -23,11 +23,11 @@ def _rule(check: Check) -> None:
         second = minimum(second, maximum(least, abs(q)))
         least = minimum(least, abs(q))
     to_least, to_second, to_third = (
-        _box_plus(second, third),
-        _box_plus(least, third),
-        _box_plus(least, second),
+        box_plus(second, third),
+        box_plus(least, third),
+        box_plus(least, second),
     )
-    to_others = _box_plus(to_third, third)
+    to_others = box_plus(to_third, third)
     for edge in range(check.degree):
         q = check.receive(edge)
         magnitude = where(abs(q) == second, to_second, where(abs(q) == third, to_third, to_others))

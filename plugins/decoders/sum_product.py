@@ -9,6 +9,8 @@ import numpy as np
 from harness import Check, Decoder, NumberFormat
 from harness.simd import Vector, clip, exp, full_like, view, where
 
+from .wide_sum_product import WIDE_SUM_PRODUCT
+
 _LARGEST_LLR = 69.0
 _LARGEST_EXPONENT = 100  # Keeps posteriors clear of denormals, which are slow, and of infinity.
 _BELOW_ONE = 1 - 2.0**-24  # Keeps a product below each factor, which limits a message to an LLR of 17.3.
@@ -55,4 +57,6 @@ _RATIOS = NumberFormat(
 
 def sum_product() -> Decoder:
     """Exact belief propagation in float32."""
-    return Decoder(_rule, number_format=_RATIOS, unroll=True, is_sum_product=True)
+    return Decoder(
+        _rule, (), _RATIOS, unroll=True, is_sum_product=True, fallback=WIDE_SUM_PRODUCT, largest_llr=15
+    )

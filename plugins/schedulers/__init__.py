@@ -20,6 +20,7 @@ def register_schedulers() -> dict[str, Callable[..., Schedule | DynamicSchedule]
         "aperiodic": aperiodic.aperiodic,
         "flooding": plain.flooding,
         "reverse": plain.reverse,
+        "core-last": plain.core_last,
         "random": plain.random,
         "lpld": ld.lpld,
         "bgss": bgss.bgss,

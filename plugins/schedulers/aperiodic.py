@@ -38,6 +38,8 @@ def aperiodic(
     pilot = dataclasses.replace(trial, stop="core" if problem.stop == "core" else "check")
     stalls = stall_cycles(code, latency) / blocks_of(code).sum() if latency else None
 
+    in_use = None if stalls is None else stalls[np.ix_(*[np.unique(code.check_layers)] * 2)]
+
     def nmp_under(checks: np.ndarray) -> np.ndarray:
         return pilot.simulate(Schedule.sequence(checks), frames=_frames(pilot, 1e8))[0].nmp
 
@@ -49,7 +51,7 @@ def aperiodic(
         for lift, share in _stages(code, horizon, by_layers):
             search = SequenceSearch(problem, horizon=horizon, lift=lift)
             search.calibrate(checks, nmp_under(checks))
-            found = search.improve(checks, evaluations=1e6 * share * effort / runs, rng=rng, stalls=stalls)
+            found = search.improve(checks, evaluations=1e6 * share * effort / runs, rng=rng, stalls=in_use)
             checks = _fill(trial, found, by_layers)
             finalists.append(checks)
     schedules = [Schedule.sequence(_fill(trial, checks, by_layers)) for checks in finalists]
@@ -94,7 +96,7 @@ def _fill(problem: Problem, checks: np.ndarray, by_layers: bool) -> np.ndarray:
     checks = np.r_[checks, np.tile(np.argsort(last_update, kind="stable"), problem.iterations)]
     end = np.searchsorted(np.cumsum(2 * code.check_degrees[checks]), problem.budget, side="right")
     if by_layers and end < len(checks):
-        end -= checks[end] % code.z
+        end -= checks[end] - code.layer_starts[code.check_layers[checks[end]]]
     return np.asarray(checks[:end])
 
 
@@ -117,8 +119,8 @@ def _mean_time(schedule: Schedule, frames: Frames, stalls: np.ndarray | None) ->
     """In iterations, with the stalls that each frame met."""
     code, idle = frames.code, 0.0
     if stalls is not None:
-        firsts = schedule.checks % code.z == 0
-        layers, costs = schedule.checks[firsts] // code.z, schedule.costs(code)
+        firsts = np.isin(schedule.checks, code.layer_starts)
+        layers, costs = code.check_layers[schedule.checks[firsts]], schedule.costs(code)
         waited = np.cumsum(np.r_[0, stalls[layers[:-1], layers[1:]]])
         idle = waited[np.searchsorted((np.cumsum(costs) - costs)[firsts], frames.nmp) - 1].mean()
     return float(frames.nmp.mean() / (2 * code.edges) + idle)

@@ -28,6 +28,8 @@ def _most_reliable_layer(state: DynamicSchedule.State) -> range:
         return state.layer(opening)
     best, lowest = 0, math.inf
     for layer in range(state.layers):
+        if len(state.layer(layer)) == 0:
+            continue
         updates = state.updates(state.layer(layer).start)
         if repeats or updates == state.steps // state.checks:
             score = _error_probability(state, layer) + gamma * updates

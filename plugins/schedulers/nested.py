@@ -9,7 +9,8 @@ import numpy as np
 from harness import Code, NotApplicable, Problem, Schedule
 from harness.density import threshold
 
-CORE_ROWS = 4
+from ..layers import CORE_ROWS, nr_base_graph
+
 MAX_LAYERS = 100
 # fmt: off
 PUBLISHED_BG1 = (
@@ -24,8 +25,7 @@ def nested(problem: Problem, *, order: Literal["greedy", "published"] = "greedy"
     code, layers = problem.code, problem.code.layers
     if order == "greedy":
         return Schedule.periodic(code.expand(mother_order(code)))
-    base, _ = mother_graph(code)
-    if base.shape[1] - layers != 22 or base[:CORE_ROWS].sum(axis=1).tolist() != [19] * CORE_ROWS:
+    if nr_base_graph(code) != 1:
         raise NotApplicable("the published order is for 5G base graph 1")
     return Schedule.periodic(code.expand([layer for layer in PUBLISHED_BG1 if layer < layers]))
 

@@ -4,6 +4,8 @@ import numpy as np
 
 from harness import InputError, Problem, Schedule
 
+from ..layers import CORE_ROWS, sorted_order
+
 
 def flooding(problem: Problem) -> Schedule:
     """Every check at once, from the same inputs."""
@@ -12,7 +14,12 @@ def flooding(problem: Problem) -> Schedule:
 
 def reverse(problem: Problem) -> Schedule:
     """Rows from bottom to top."""
-    return Schedule.periodic(np.arange(problem.code.checks)[::-1])
+    return sorted_order(problem, lambda row: (-row,))
+
+
+def core_last(problem: Problem) -> Schedule:
+    """Rows 4 to the last, then 0 to 3, as in Intel's FlexRAN."""
+    return Schedule.periodic(problem.code.expand(np.roll(np.arange(problem.code.layers), -CORE_ROWS)))
 
 
 def seeded(problem: Problem, seed: int) -> np.random.Generator:
@@ -24,4 +31,4 @@ def seeded(problem: Problem, seed: int) -> np.random.Generator:
 
 def random(problem: Problem, *, seed: int = 0) -> Schedule:
     """A seeded permutation of the checks."""
-    return Schedule.periodic(seeded(problem, seed).permutation(problem.code.checks))
+    return sorted_order(problem, lambda row: (seeded(problem, seed).permutation(row).argsort(),))

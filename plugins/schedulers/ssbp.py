@@ -47,11 +47,13 @@ def ssbp(
             raise InputError(f"{name} must be from {low} to {high}, not {value}")
     if latency and level == "checks":
         raise InputError("latency counts stalls between layers, so it needs level=layers")
-    by_layers = level == "layers" or latency > 0 or (not level and code.checks > MOST_CHECKS and code.z > 1)
+    prefers_layers = problem.whole_layers or (code.checks > MOST_CHECKS and code.z > 1)
+    by_layers = level == "layers" or latency > 0 or (not level and prefers_layers)
 
     search = OrderSearch(problem, objective, layers=by_layers)
+    visits = problem.design(start).checks
     order = _first_visits(
-        problem.design(start).checks // (code.z if by_layers else 1),
+        code.check_layers[visits] if by_layers else visits,
         code.layers if by_layers else code.checks,
     )
     swaps = h or max(1, len(order) // 200)

@@ -44,7 +44,7 @@ def foreign(path):
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda path: execute(path, "PRAGMA user_version = 2"), "has format 2, newer"),
+        (lambda path: execute(path, "PRAGMA user_version = 3"), "has format 3, newer"),
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "is damaged"),
         (
             lambda path: path.write_bytes(path.read_bytes()[:4096].ljust(path.stat().st_size, b"x")),

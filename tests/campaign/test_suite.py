@@ -78,3 +78,9 @@ def test_ranges_include_their_end_without_rounding_noise():
 def test_a_label_in_a_legacy_code_page_is_not_guessed(tmp_path):
     with pytest.raises(harness.InputError, match=r"case 1: label = .* save the file as UTF-8"):
         load(tmp_path, SUITE.replace("short", "kürz").encode("cp1252"))
+
+
+def test_matlabs_order_of_a_range_is_refused():
+    with pytest.raises(harness.InputError, match=r"start:stop:step, so MATLAB's -1:0.5:2 is -1:2:0.5 here"):
+        parse_levels("-1:0.5:2")
+    assert parse_levels("3:3:1") == (3,)

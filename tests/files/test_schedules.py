@@ -144,7 +144,7 @@ def test_inner_brackets_make_groups(read):
         ('{"steps": [2, 0, true]}', {}, "entry 3 of steps: expected a whole number"),
         ('{"steps": [0], "steps": [1]}', {}, "'steps' is given twice"),
         ('{"steps": [2, 0, 1], "repeat": false}', {}, "unknown key 'repeat' (did you mean 'repeats'?)"),
-        ('{"format_version": 2, "passes": []}', {}, "format_version is 2"),
+        ('{"format_version": 3, "passes": []}', {}, "format_version is 3"),
     ],
 )
 def test_doubtful_files_are_refused_with_the_cause(read, content, options, cause):
@@ -178,3 +178,28 @@ def test_any_text_gives_a_valid_schedule_or_an_input_error(read, text):
     except InputError:
         return
     assert np.all(schedule.checks < QC.checks)
+
+
+@pytest.mark.parametrize("unit", ["checks", "layers"])
+@pytest.mark.parametrize("form", ["as_json", "as_text"])
+def test_test_marks_survive_a_file(tmp_path, unit, form):
+    from harness.files import schedule_writers
+
+    code = load_code("nr:k=40,n=100")
+    schedule = Schedule.of_layers(code, [4, 1, 0, 2, 1], tests=[1, 3])
+    content = schedule_writers.document(schedule, code, unit, {})
+    (tmp_path / "s").write_text(getattr(schedule_writers, form)(content))
+    assert content.fields["format_version"] == 2
+    assert read_schedule(tmp_path / "s", code) == schedule != Schedule.sequence(schedule.checks)
+
+
+@pytest.mark.parametrize("comment", ["# tests: all passed", "# format_version: 1\n# tests: [99]"])
+def test_a_comment_on_tests_in_format_1_stays_a_comment(tmp_path, comment):
+    (tmp_path / "s").write_text(f"{comment}\n0 1")
+    assert read_schedule(tmp_path / "s", load_code("nr:k=40,n=100"), unit="layers").tests is None
+
+
+def test_a_row_vector_is_noted_to_be_one_group(tmp_path):
+    (tmp_path / "s.json").write_text("[[3, 1, 2, 0]]")
+    with pytest.warns(UserWarning, match="a single group"):
+        assert len(read_schedule(tmp_path / "s.json", load_code("nr:k=40,n=50"))) == 1

@@ -1,9 +1,11 @@
 import pytest
-from ldpc_example import codes, decoders, metrics, schedulers
+from ldpc_example import channels, codes, decoders, metrics, schedulers
 
 from harness.testing import conformance_cases
 
-CASES = [case for plugin in (schedulers, metrics, decoders, codes) for case in conformance_cases(plugin)]
+CASES = [
+    case for plugin in (schedulers, metrics, decoders, codes, channels) for case in conformance_cases(plugin)
+]
 
 
 @pytest.mark.parametrize("case", CASES, ids=str)

@@ -1,0 +1,61 @@
+"""What lies between the modulator and the decoder, and a receiver's fixed settings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import unknown_name
+from .stop_rules import STOP_RULES
+
+Demapper: TypeAlias = Literal["exact", "max-log"]
+DEMAPPERS = ("exact", "max-log")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Channel:
+    """Symbols of unit mean power are faded, then noise is added. With no arguments this is AWGN."""
+
+    fading: Callable[[np.random.Generator, tuple[int, int]], ArrayLike] | None = None
+    """(rng, (frames, symbols)) → each symbol's real or complex gain, which the receiver knows."""
+    apply: Callable[[NDArray[np.complex64], float, np.random.Generator], ArrayLike] | None = None
+    """(faded symbols, N0, rng) → what arrives. It replaces the Gaussian noise that the demapper assumes."""
+    demapper: Demapper | None = None
+    """By default the receiver's, or else exact."""
+
+    def __post_init__(self) -> None:
+        if self.demapper not in (None, *DEMAPPERS):
+            raise unknown_name("demapper", str(self.demapper), DEMAPPERS)
+        for function in self.fading, self.apply:
+            if not (function is None or callable(function)):
+                raise TypeError(f"a channel's stages are functions, not {type(function).__name__}")
+
+    @property
+    def is_awgn(self) -> bool:
+        return self.fading is None and self.apply is None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Receiver:
+    """The settings of a real decoder, which updates whole layers. A run's flags override them."""
+
+    decoder: str
+    """A registered decoder, with any options."""
+    iterations: int
+    stop: str = "crc"
+    demapper: Demapper = "max-log"
+    table: Path | None = None
+    """Its published table of schedules."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.decoder, str):
+            raise TypeError(f"a receiver gives its decoder by name, not as {type(self.decoder).__name__}")
+        for what, value, known in (
+            ("stop rule", self.stop, STOP_RULES),
+            ("demapper", self.demapper, DEMAPPERS),
+        ):
+            if value not in known:
+                raise unknown_name(what, str(value), known)

@@ -1,0 +1,65 @@
+"""The arithmetic of srsRAN Project's vector decoders, bit for bit. docs/receivers.md states it."""
+
+import dataclasses
+
+import numpy as np
+
+from harness import Code, Decoder, NumberFormat
+from harness.simd import (
+    Vector,
+    clip,
+    convert,
+    full_like,
+    inline,
+    nearest,
+    saturating_add,
+    saturating_sub,
+    settle,
+    view,
+    where,
+)
+
+from .fixed_point import integer_rule, is_negative
+
+_LARGEST_INPUT, _LARGEST, _CERTAIN = 64, 120, 127
+
+
+def _from_llr(llr: Vector, options: tuple[float, ...]) -> Vector:
+    return convert(nearest(clip(llr * options[0], -_LARGEST_INPUT, _LARGEST_INPUT)), np.int8)
+
+
+@inline
+def _extrinsic(posterior: Vector, old: Vector) -> Vector:
+    return where(
+        abs(posterior) > _LARGEST, posterior, clip(saturating_sub(posterior, old), -_LARGEST, _LARGEST)
+    )
+
+
+def _update(posterior: Vector, old: Vector, new: Vector) -> tuple[Vector, Vector, Vector]:
+    total = saturating_add(clip(saturating_sub(posterior, old), -_LARGEST, _LARGEST), new)
+    total = where(total > _LARGEST, _CERTAIN, where(total < -_LARGEST, -_CERTAIN, total))
+    return where(abs(posterior) > _LARGEST, posterior, total), new, full_like(new, 0)
+
+
+@inline
+def _scaled(magnitude: Vector, signs: Vector, options: tuple[float, ...]) -> Vector:
+    """Up to 120, ⌊m · 409 / 512⌋ equals ⌊m · 52428 / 65536⌋, and its product fits in 16 bits."""
+    pairs = view(magnitude, np.uint16)
+    size = view(((pairs & 0xFF) * 409 >> 9) | ((pairs >> 8) * 409 >> 9 << 8), np.int8)
+    return settle(where(signs < 0, -size, size))
+
+
+_NUMBERS = NumberFormat(
+    dtype="int8", from_llr=_from_llr, is_one=is_negative, extrinsic=_extrinsic, update=_update
+)
+_DECODER = Decoder(integer_rule(np.int8, np.uint8, _LARGEST, _scaled), number_format=_NUMBERS, unroll=True)
+
+
+def _for_code(code: Code) -> Decoder:
+    units = 5 if code.qm <= 2 else 6
+    return dataclasses.replace(_DECODER, options=(units,), soft_buffer=(units, _LARGEST))
+
+
+def srsran() -> Decoder:
+    """srsRAN Project's 8-bit min-sum, bit for bit."""
+    return dataclasses.replace(_DECODER, for_code=_for_code)

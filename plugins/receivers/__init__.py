@@ -1,0 +1,23 @@
+"""Production receivers. Their tables of schedules lie beside this file."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from harness import Receiver, hookimpl
+
+_HERE = Path(__file__).parent
+
+
+def srsran() -> Receiver:
+    """srsRAN Project (OCUDU): 8-bit min-sum, 6 iterations, CRC stop."""
+    return Receiver(decoder="srsran", iterations=6, stop="crc", table=_HERE / "srsran.json")
+
+
+def aerial() -> Receiver:
+    """A model of NVIDIA Aerial's cuPHY: min-sum, 10 iterations, no early stop."""
+    return Receiver(decoder="aerial", iterations=10, stop="none", table=_HERE / "aerial.json")
+
+
+@hookimpl
+def register_receivers() -> dict[str, Callable[..., Receiver]]:
+    return {"srsran": srsran, "aerial": aerial}
