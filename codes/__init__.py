@@ -20,6 +20,11 @@ def _nr() -> Path:
     return _SUITES / "nr.toml"
 
 
+def _link() -> Path:
+    """Eight 5G links, from QPSK to 256-QAM, at and above the edge of a real receiver."""
+    return _SUITES / "link.toml"
+
+
 @hookimpl
 def register_codes() -> dict[str, Callable[..., Code]]:
     return {"nr": nr.nr, "wifi": wifi.wifi, "matrix": matrix.matrix, "alist": alist.alist, "qc": qc.qc}
@@ -27,4 +32,4 @@ def register_codes() -> dict[str, Callable[..., Code]]:
 
 @hookimpl
 def register_suites() -> dict[str, Callable[[], Path]]:
-    return {"paper": _paper, "nr": _nr}
+    return {"paper": _paper, "nr": _nr, "link": _link}
