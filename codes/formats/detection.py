@@ -17,7 +17,7 @@ from .mat import HDF5, is_version_4, read_mat, read_mat_4
 from .npy import NO_PICKLE, read_npy, read_npz
 
 _REFUSED = {
-    rb"MATLAB 7\.3|\x89HDF": HDF5,
+    rb"(?s)MATLAB 7\.3|.{124}\x00\x02IM|\x89HDF": HDF5,
     rb"\x80[\x02-\x05]": NO_PICKLE,
     rb"BZh[1-9]|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!": "only gzip is unpacked; unpack this first",
     rb"\xd0\xcf\x11\xe0": "spreadsheets are not read; save the sheet as CSV",
