@@ -9,7 +9,7 @@ from harness import Code
 
 from .building import transpose_of_tall
 from .lines import Line, Lines
-from .sending import punctured
+from .sending import BitsPerSymbol, as_sent
 
 _NON_BINARY = "this is a non-binary alist, and codes over GF(q) are not supported; give its binary image"
 
@@ -22,9 +22,11 @@ class _Side(NamedTuple):
     degrees: Line
 
 
-def alist(*, path: Path, transposed: bool | None = None, puncture: str | None = None) -> Code:
+def alist(
+    *, path: Path, transposed: bool | None = None, puncture: str | None = None, qm: BitsPerSymbol = 1
+) -> Code:
     """A parity-check matrix from an .alist file."""
-    return punctured(read_alist(Lines(path), transposed), puncture)
+    return as_sent(read_alist(Lines(path), transposed), puncture, qm)
 
 
 def read_alist(lines: Lines, transposed: bool | None) -> Code:

@@ -16,7 +16,7 @@ from .formats.market import read_market
 from .formats.table import read_table
 from .lines import Lines
 from .qc import read_qc
-from .sending import punctured
+from .sending import BitsPerSymbol, as_sent
 
 
 def matrix(
@@ -26,11 +26,12 @@ def matrix(
     puncture: str | None = None,
     transpose: bool | None = None,
     variable: str | None = None,
+    qm: BitsPerSymbol = 1,
 ) -> Code:
     """A matrix from .mat, .npy, .npz, Matrix Market, CSV or text; with z, a base matrix of shifts."""
     found = _read(path, z, transpose, variable)
     if isinstance(found, Code):
-        return punctured(found, puncture)
+        return as_sent(found, puncture, qm)
     spec = f"matrix:path={path}" + (f",variable={variable}" if variable else "")
     with unpacking(path):
         check_shape(found.shape)
@@ -44,7 +45,7 @@ def matrix(
     with naming(path):
         code = _plain(found, transpose, path, spec) if z is None else _lifted(found, z, transpose, path, spec)
         _ = code.k  # The encoder may refuse the matrix.
-    return punctured(code, puncture)
+    return as_sent(code, puncture, qm)
 
 
 def _read(path: Path, z: int | None, transpose: bool | None, variable: str | None) -> Code | Array:

@@ -9,14 +9,19 @@ from harness import Code
 
 from .building import check_blocks, reduced, say_which
 from .lines import Line, Lines
-from .sending import punctured
+from .sending import BitsPerSymbol, as_sent
 
 
 def qc(
-    *, path: Path, transposed: bool | None = None, z: int | None = None, puncture: str | None = None
+    *,
+    path: Path,
+    transposed: bool | None = None,
+    z: int | None = None,
+    puncture: str | None = None,
+    qm: BitsPerSymbol = 1,
 ) -> Code:
     """A quasi-cyclic code from a .qc file of shifts."""
-    return punctured(read_qc(Lines(path), transposed, z), puncture)
+    return as_sent(read_qc(Lines(path), transposed, z), puncture, qm)
 
 
 def read_qc(lines: Lines, transposed: bool | None, given_z: int | None) -> Code:

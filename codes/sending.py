@@ -3,18 +3,25 @@
 import dataclasses
 import re
 import warnings
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from harness import Code, InputError
 
+BitsPerSymbol: TypeAlias = Literal[1, 2, 4, 6, 8, 10]
+
 _RANGE = re.compile(r"\s*([0-9]{1,18})\s*[-–]\s*([0-9]{1,18})\s*")
 
 
-def punctured(code: Code, ranges: str | None) -> Code:
+def as_sent(code: Code, puncture: str | None, qm: BitsPerSymbol) -> Code:
+    """Puncturing comes first, since it is the bits left that must fill whole symbols."""
+    code = code if puncture is None else _punctured(code, puncture)
+    return code if qm == code.qm else dataclasses.replace(code, qm=qm)
+
+
+def _punctured(code: Code, ranges: str) -> Code:
     """The code without the columns in ranges such as `1-54,100-108`."""
-    if ranges is None:
-        return code
     chosen = np.zeros(code.columns, np.bool_)
     for part in ranges.split(","):
         # A lone 54 may be a column or a count, and 1:54 means one thing in MATLAB and another in Python.

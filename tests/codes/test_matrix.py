@@ -231,6 +231,21 @@ def test_a_punctured_bit_is_recovered():
     assert harness.decode(code, 4.0 - 8 * word[:5]).bits.ravel().tolist() == [1, 0, 0, 1, 0, 1]
 
 
+@pytest.mark.parametrize(
+    ("content", "family"), [(ALIST, "alist"), (QC, "qc"), (table(H), "matrix")], ids=short
+)
+def test_the_bits_sent_fill_whole_symbols(content, family):
+    assert load(content, "code", family=family).qm == 1
+    assert load(content, "code", ",qm=6", family=family).qm == 6
+    with pytest.raises(InputError, match="do not fill symbols of qm = 8"):
+        load(content, "code", ",qm=8", family=family)
+
+
+def test_symbols_are_counted_after_puncturing():
+    code = read(ALIST, ",qm=4,puncture=5-6")
+    assert (code.n, code.qm) == (4, 4)
+
+
 def broken_npz(**changes):
     return saved(np.savez, **dict(np.load(io.BytesIO(BINARY["csr.npz"]))) | changes)
 
@@ -271,7 +286,7 @@ def broken_npz(**changes):
         (saved(np.save, H * 1j), "", "found complex128"),
         (mat({"H": H * 1j}), "", "H is complex"),
         (mat({"code": {"H": H}}), "", "inside a struct"),
-        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "", r"7\.3 .*save\('H.mat', 'H', '-v7'\)"),
+        (b"MATLAB 7.0 MAT-file".ljust(124) + b"\0\2IM", "", r"7\.3 .*save\('H.mat', 'H', '-v7'\)"),
         (BINARY["sparse.mat"].replace(b"\x09\0\0\0\x48", b"\x63\0\0\0\x48"), "", "not laid out as a matrix"),
         (broken_npz(indices=np.full(9, 10**6)), "", "damaged"),
         (broken_npz(indptr=np.array([0, 10**6, 0, 0])), "", "damaged"),

@@ -24,6 +24,11 @@ def test_other_peoples_copies_agree(shared_data, rate, name):
     assert np.array_equal(dense(harness.load_code(f"wifi:n=648,rate={rate}")), dense(theirs))
 
 
+def test_modulation():
+    code = harness.load_code("wifi:n=1944,rate=3/4,qm=6")
+    assert (code.n, code.k, code.qm, code.layers) == (1944, 1458, 6, 6)
+
+
 def test_other_rates_are_told_the_choice():
     with pytest.raises(harness.InputError, match="one of 1/2, 2/3, 3/4, 5/6"):
         harness.load_code("wifi:n=648,rate=0.5")
