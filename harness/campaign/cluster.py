@@ -1,12 +1,13 @@
 """Run tasks on a dask.distributed cluster."""
 
+import contextlib
 import dataclasses
 import functools
 import logging
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from ..registry.entries import Bound
 from ..registry.loading import PluginFile
 from ..registry.problem import Problem
 from ..registry.registry import Registry
+from . import keys
 from .tasks import Context
 
 CONNECT_SECONDS = 4
@@ -36,24 +38,36 @@ class Expectation(NamedTuple):
     """Kind, name, fingerprint, and whether this run names it."""
 
 
+class _MismatchError(Exception):
+    """How a worker differs from the driver. Raised, and so not cached: the worker may yet be put right."""
+
+
+def _version() -> str:
+    """The files may have been upgraded under a running process, so the version in memory counts too."""
+    return harness_fingerprint() + keys.RESULTS_VERSION
+
+
 @functools.lru_cache(8)
-def _worker_context(expected: Expectation) -> Context | str:
-    """The worker's own registry, or how it differs from the driver's."""
-    if harness_fingerprint() != expected.harness:
-        return "runs another version of ldpc-harness"
+def _worker_context(expected: Expectation) -> Context:
+    if _version() != expected.harness:
+        raise _MismatchError("runs another version of ldpc-harness")
     registry = Registry(expected.files)
     for kind, name, fingerprint, needed in expected.plugins:
         entry = registry.entries[kind].get(name)
         if entry is None and needed:
-            return f"lacks the {kind} {name!r}" + "".join(f" ({o}: {cause})" for o, cause in registry.faults)
+            causes = "".join(f" ({origin}: {cause})" for origin, cause in registry.faults)
+            raise _MismatchError(f"lacks the {kind} {name!r}{causes}")
         if entry is not None and entry.source_fingerprint != fingerprint:
-            return f"has other code for the {kind} {name!r} (from {entry.origin})"
+            raise _MismatchError(f"has other code for the {kind} {name!r} (from {entry.origin})")
     return Context(registry, threading.Event())
 
 
 def _context(expected: Expectation) -> Context | str:
     with _loading:
-        return _worker_context(expected)
+        try:
+            return _worker_context(expected)
+        except _MismatchError as objection:
+            return str(objection)
 
 
 def _objection(expected: Expectation) -> str:
@@ -61,7 +75,9 @@ def _objection(expected: Expectation) -> str:
 
 
 def _refusal(address: str, objection: str) -> InputError:
-    return InputError(f"the worker at {address} {objection}; install the same on every machine")
+    return InputError(
+        f"the worker at {address} {objection}; install the same on every machine and restart the workers"
+    )
 
 
 def _run(expected: Expectation, task: Callable[..., Any], problem: Problem, *arguments: Any) -> Any:
@@ -77,6 +93,17 @@ def _run(expected: Expectation, task: Callable[..., Any], problem: Problem, *arg
     return task(context, dataclasses.replace(problem, code=code), *arguments)
 
 
+@contextlib.contextmanager
+def _dask_silenced() -> Iterator[None]:
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
 class Cluster:
     def __init__(self, address: str, registry: Registry, used: Iterable[Bound]) -> None:
         try:
@@ -89,21 +116,20 @@ class Cluster:
             for kind in ("scheduler", "metric", "decoder", "channel")
             for name, entry in registry.entries[kind].items()
         )
-        self._address, self._expected = address, Expectation(registry.files, harness_fingerprint(), plugins)
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # Failures get one line, below.
-        try:
-            if not address.strip():
-                raise ValueError("the address is empty")  # dask would start a cluster of its own.
-            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except Exception as error:
-            raise InputError(f"cannot reach a dask scheduler at {address!r}: {describe(error)}") from None
-        self._executor = self._client.get_executor(pure=False)
+        self._address, self._expected = address, Expectation(registry.files, _version(), plugins)
         self._threads, self._counted_at = 0, -float("inf")
-        try:
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(_dask_silenced())  # Failures get one line, below.
+            try:
+                if not address.strip():
+                    raise ValueError("the address is empty")  # dask would start a cluster of its own.
+                self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            except Exception as error:
+                raise InputError(f"cannot reach a dask scheduler at {address!r}: {describe(error)}") from None
+            stack.callback(self._client.close, timeout=CONNECT_SECONDS)
+            self._executor = self._client.get_executor(pure=False)
             self._greet_workers()
-        except BaseException:
-            self.close()
-            raise
+            self._open = stack.pop_all()
 
     def _greet_workers(self) -> None:
         """Refuse before any work is done. Each task checks again, for workers that join later."""
@@ -144,4 +170,4 @@ class Cluster:
         return ConnectionError(f"the cluster at {self._address} failed: {describe(error)}")
 
     def close(self) -> None:
-        self._client.close(timeout=CONNECT_SECONDS)
+        self._open.close()

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, NotApplicable, PluginError
-from ..fingerprint import callable_fingerprint, package_fingerprint
+from ..fingerprint.imported import callable_fingerprint, package_fingerprint
 from ..model.channel import Channel, Receiver
 from ..model.code import Code
 from ..model.decoder import Decoder
@@ -52,7 +52,8 @@ class Entry:
     @functools.cached_property
     def fingerprint(self) -> str:
         own_version = str(getattr(self.function, "__results_version__", ""))
-        return self.plugin_fingerprint + callable_fingerprint(self.function) + own_version
+        own = callable_fingerprint(self.function, in_source=bool(self.plugin_fingerprint))
+        return self.plugin_fingerprint + own + own_version
 
     @property
     def source_fingerprint(self) -> str:

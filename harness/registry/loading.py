@@ -15,11 +15,14 @@ import pluggy
 
 from ..errors import InputError, PluginError, unknown_name
 from ..files.text import read_text
-from ..fingerprint import source_fingerprint
+from ..fingerprint.copies import PREFIX, Copies, can_copy
+from ..fingerprint.imported import drift
+from ..fingerprint.sources import Sources
 from . import hookspecs
 
 KINDS = ("scheduler", "metric", "decoder", "code", "suite", "channel", "receiver")
 HOOKS = {f"register_{kind}s": kind for kind in KINDS}
+_BUILT_IN = ("harness_plugins", "harness_codes")
 
 
 @dataclass(frozen=True)
@@ -37,10 +40,22 @@ class PluginFile:
     def load(self) -> types.ModuleType:
         if self.folder not in sys.path:
             sys.path.append(self.folder)  # As for a script, modules beside the file can be imported.
-        fingerprint = source_fingerprint(self.source.encode())
-        module = types.ModuleType(f"harness_plugin_{fingerprint[:16]}")
+        importlib.invalidate_caches()
+        first = Sources(self.folder)
+        fingerprint, path = first.of_file(self.source.encode()), list(sys.path)
+        module = self._run(first, fingerprint)
+        if sys.path != path:  # The file extended it, so there may be more of its modules to find.
+            second = Sources(self.folder)
+            if (complete := second.of_file(self.source.encode())) != fingerprint:
+                return self._run(second, complete)
+        return module
+
+    def _run(self, sources: Sources, fingerprint: str) -> types.ModuleType:
+        own = {name for name, unit in sources.units.items() if name not in _BUILT_IN and can_copy(name, unit)}
+        fingerprint += drift(sources, sources.units.keys() - own)
+        module = types.ModuleType(PREFIX + fingerprint[:16])
         module.__file__ = str(Path(self.folder, Path(self.path).name))
-        vars(module)["__fingerprint__"] = fingerprint
+        vars(module).update(__fingerprint__=fingerprint, __builtins__=Copies(sources, own).builtins)
         sys.modules[module.__name__] = module
         # Tracebacks and numba quote the source, and a worker may not have the file.
         linecache.cache[module.__file__] = len(self.source), None, self.source.splitlines(True), self.path
@@ -69,21 +84,29 @@ def source_of(plugin: object) -> str | None:
         return None
 
 
-def registrations(plugin: object) -> Iterator[tuple[str, str, Callable[..., Any]]]:
-    """The kind, name and callable of everything that a plugin registers."""
+def registrations(plugin: object, *, may_be_empty: bool) -> Iterator[tuple[str, str, Callable[..., Any]]]:
+    """The kind, name and callable of everything that a plugin registers. A hook may return None."""
     manager = pluggy.PluginManager(hookspecs.PROJECT)
     manager.add_hookspecs(hookspecs)
     _check_hooks(plugin, manager)
     manager.register(plugin)
+    silent, is_empty = [], True
     for hook, kind in HOOKS.items():
         for implementation in getattr(manager.hook, hook).get_hookimpls():
-            table = implementation.function()  # A call through pluggy would hide a forgotten `return`.
+            if (table := implementation.function()) is None:
+                silent.append(hook)
+                continue
             if not isinstance(table, Mapping):
                 raise PluginError(f"{hook} returned {type(table).__name__}, not a mapping of names")
             for name, function in table.items():
                 if not callable(function):
                     raise PluginError(f"{hook}: {name!r} is a {type(function).__name__}, not a function")
+                is_empty = False
                 yield kind, name, function
+    if silent and is_empty and not may_be_empty:
+        raise PluginError(
+            f"it registers nothing: {' and '.join(silent)} returned None; is a `return` missing?"
+        )
 
 
 def _check_hooks(plugin: object, manager: pluggy.PluginManager) -> None:

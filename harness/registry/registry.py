@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from ..digest import digest
 from ..errors import InputError, PluginError, unknown_name
 from ..files.text import MAX_BYTES
-from ..fingerprint import package_fingerprint
+from ..fingerprint.imported import package_fingerprint
 from .blame import explain
 from .entries import Bound, Entry
 from .loading import KINDS, PluginFile, entry_points, registrations, source_of
@@ -41,13 +41,14 @@ class Registry:
     def _add(self, origin: str, load: Callable[[], object], *, is_installed: bool = False) -> None:
         try:
             plugin = load()
-            found = list(registrations(plugin))
+            # An installed plugin may stand aside, as when a library that it needs is missing.
+            found = list(registrations(plugin, may_be_empty=is_installed))
             for _, _, function in found:
                 parameters(function)
+            fingerprint = package_fingerprint(plugin)
         except (Exception, SystemExit) as error:
             self.faults.append((origin, explain(error)))
             return
-        fingerprint = package_fingerprint(plugin)
         for kind, name, function in found:
             taken = self.entries[kind].get(name)
             if (
@@ -81,7 +82,7 @@ class Registry:
         entry = self.entries[kind].get(name.strip())
         reader = self._reader(text) if kind == "code" and entry is None else None
         if not (entry := entry or reader):
-            if self.given_faults and kind in ("scheduler", "metric", "decoder"):
+            if self.given_faults and kind not in ("code", "suite"):
                 return self._stand_in(kind, name, text)
             raise unknown_name(kind, name, self.entries[kind])
         try:

@@ -1,10 +1,11 @@
 """Compile kernels, with a disk cache that is never stale and never fatal.
 
 numba keys its cache on one source file, so it misses edits to callees. Here a kernel's name carries a
-hash of everything it can reach, and different code therefore never shares a cache entry.
+hash of everything it can reach and of the CPU, and different code therefore never shares a cache entry.
 """
 
 import contextlib
+import functools
 import math
 import threading
 import types
@@ -15,9 +16,10 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
 
 from ..digest import digest
-from ..fingerprint import code_fingerprint
+from ..fingerprint.bytecode import SETTLED, code_fingerprint
 from .primitives import VECTOR_BYTES
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -55,22 +57,39 @@ def rebind(function: F, **names: Any) -> F:
     plain: Any = getattr(function, "py_func", function)
     scope = {**plain.__globals__, **names}
     copy = types.FunctionType(plain.__code__, scope, plain.__name__, plain.__defaults__, plain.__closure__)
-    copy.__qualname__ = f"{plain.__name__}_{digest(_SIMD_SOURCE, code_fingerprint(copy))[:16]}"
+    # Templates are bound one upon another, and each would otherwise walk all those beneath it again.
+    vars(copy)[SETTLED] = digest(_SIMD_SOURCE, code_fingerprint(copy))
+    copy.__qualname__ = f"{plain.__name__}_{vars(copy)[SETTLED][:16]}"
     return cast(F, copy)
+
+
+@functools.cache
+def _target() -> str:
+    """The CPU's name and features as numba targets them, and the settings that change all its output.
+
+    numba numbers the files of one name as it writes them, so two machines could cross their entries.
+    """
+    cpu = cpu_target.target_context.codegen().magic_tuple()
+    settings = vars(numba.config)
+    return digest(cpu, settings["BOUNDSCHECK"], int(settings["OPT"]))[:8]
 
 
 def kernel(function: F) -> F:
     """Compile a function at its first call. It releases the GIL and is cached on disk."""
-    compiled: list[Any] = []
+
+    @functools.cache
+    def compiled() -> Any:
+        named = rebind(function)
+        named.__qualname__ += f"_{_target()}"
+        dispatcher: Any = numba.njit(named, nogil=True, error_model="numpy")
+        with contextlib.suppress(Exception):  # No source file, or no folder to write to.
+            dispatcher._cache = _ForgivingCache(dispatcher.py_func)
+        return dispatcher
 
     def call(*arguments: Any) -> Any:
         with _lock:
-            if not compiled:
-                dispatcher = numba.njit(rebind(function), nogil=True, error_model="numpy")
-                with contextlib.suppress(Exception):  # No source file, or no folder to write to.
-                    dispatcher._cache = _ForgivingCache(dispatcher.py_func)
-                compiled.append(dispatcher)
-        return compiled[0](*arguments)
+            dispatcher = compiled()
+        return dispatcher(*arguments)
 
     call.__doc__ = function.__doc__
     return cast(F, call)

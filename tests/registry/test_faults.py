@@ -36,7 +36,7 @@ def run_beside_lbp(cli, source, *arguments):
         ("def register_schedulers(): return {}", "register_schedulers lacks the @hookimpl decorator"),
         ("mine = print\ndef register_metric(): return {}" + registering("code"), "'register_metrics'"),
         ("@hookimpl\ndef register_schedulers(registry): return {}", "register_schedulers takes no arguments"),
-        ("@hookimpl\ndef register_schedulers(): {'a': print}", "returned NoneType"),
+        ("@hookimpl\ndef register_schedulers(): {'a': print}", "nothing: register_schedulers returned None"),
         ("@hookimpl\ndef register_schedulers(): return [print]", "returned list"),
         ("@hookimpl\ndef register_schedulers(): return 1 / 0", "ZeroDivisionError"),
         ("mine = Schedule.periodic([0])" + registering("scheduler"), "'mine' is a Schedule, not a function"),

@@ -68,3 +68,10 @@ def test_no_folder_to_cache_in(project):
 def test_a_generic_cpu_computes_the_same_digits(tmp_path):
     generic = python(tmp_path, "-c", DIGITS, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
     assert generic == python(tmp_path, "-c", DIGITS)
+
+
+def test_each_cpu_has_its_own_cache_entry(project):
+    cache = project / "cache"
+    for cpu in {}, {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}:
+        assert python(project, "main.py", NUMBA_CACHE_DIR=str(cache), **cpu) == ["1", "True"]
+    assert len(list(cache.rglob("*.nbi"))) == 2

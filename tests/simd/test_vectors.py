@@ -39,3 +39,17 @@ def test_integers_saturate_permute_and_blend(size):
     _integers(a.astype(out.dtype), b.astype(out.dtype), order, out)
     assert (out[:2] == np.clip([a + b, a - b], limits.min, limits.max)).all()
     assert (out[2:] == [np.minimum(a >> 1, b), a[order], np.where(a > 0, a, b)]).all()
+
+
+@simd.kernel
+def _comparisons(a, b, out):
+    x, y, rows = vectors(a)[0], vectors(b)[0], vectors(out)
+    for i, mask in enumerate((x != y, x == y, x < y, x <= y, x > y, x >= y)):
+        rows[i] = simd.where(mask, simd.full_like(x, 1), simd.full_like(x, 0))
+
+
+def test_comparisons_treat_nan_as_numpy_does():
+    values = np.float32([np.nan, -1, 0, np.inf])
+    a, b, out = np.repeat(values, 4), np.tile(values, 4), np.empty((6, 16), np.float32)
+    _comparisons(a, b, out)
+    assert (out == [a != b, a == b, a < b, a <= b, a > b, a >= b]).all()
