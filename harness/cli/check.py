@@ -14,6 +14,8 @@ from .common import FAILED, load_registry, plugin_option, plugins_print_to_stder
 @click.option("--scheduler", multiple=True, metavar="NAME[:OPTIONS]", help="Check this scheduler.")
 @click.option("--metric", multiple=True, metavar="NAME[:OPTIONS]", help="Check this metric.")
 @click.option("--decoder", multiple=True, metavar="NAME[:OPTIONS]", help="Check this decoder.")
+@click.option("--channel", multiple=True, metavar="NAME[:OPTIONS]", help="Check this channel.")
+@click.option("--receiver", multiple=True, metavar="NAME[:OPTIONS]", help="Check this receiver.")
 @click.option(
     "--code", "codes", multiple=True, metavar="CODE", help="Try these codes, not the built-in ones."
 )
@@ -43,12 +45,15 @@ def check(
     for kind, texts in by_kind.items():
         cases += [case for text in texts for case in conformance.cases_of(registry, kind, text, codes)]
 
+    if not (cases or registry.given):
+        raise InputError(f"nothing to check: {', '.join(files)} registers nothing")
+
     counts: Counter[str] = Counter()
     for case in cases or conformance.cases_of_entries(registry, registry.given, codes):
         try:
             with plugins_print_to_stderr():
-                case.run()
-            verdict, cause = "ok", ""
+                remark = case.remark()
+            verdict, cause = "ok", remark and f" ({remark})"
         except (AssertionError, SkipTest) as error:
             verdict, cause = "skipped" if isinstance(error, SkipTest) else "FAILED", f": {error}"
         counts[verdict] += 1

@@ -4,8 +4,10 @@ import dataclasses
 import functools
 import pickle
 import random
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import NoReturn, TypeAlias
 from unittest import SkipTest
 
 import numpy as np
@@ -18,7 +20,11 @@ from ..registry.problem import Problem
 from ..registry.registry import Registry
 from . import samples
 from .samples import Sample
-from .trials import TRIALS
+from .trials import TRIALS, try_decoding
+
+_Test: TypeAlias = Callable[[Bound, Problem], str | None]
+"""Raises on a fault, and may return a remark."""
+_WITHOUT_PROBLEMS = ("code", "suite", "receiver")
 
 
 @dataclass(frozen=True)
@@ -28,18 +34,31 @@ class Case:
     subject: str
     """Such as `scheduler heaviest-first`."""
     property: str
-    _test: Callable[[], None] = field(repr=False)
+    _test: Callable[[], str] = field(repr=False)
 
     def __str__(self) -> str:
         return f"{self.subject}: {self.property}"
 
     def run(self) -> None:
         """Raise AssertionError with the cause, or unittest.SkipTest, which pytest counts as a skip."""
-        self._test()
+        if remark := self.remark():
+            warnings.warn(f"{self}: {remark}", stacklevel=2)
+
+    def remark(self) -> str:
+        """Run the case, and return what `run` would warn of: something odd that is no failure."""
+        return self._test()
 
 
 def _try(bound: Bound, problem: Problem) -> str:
     return TRIALS[bound.entry.kind](bound, dataclasses.replace(problem))
+
+
+def _valid(bound: Bound, problem: Problem) -> None:
+    _try(bound, problem)
+
+
+def _decodes(bound: Bound, problem: Problem) -> str:
+    return try_decoding(bound, dataclasses.replace(problem))
 
 
 def _global_generators() -> bytes:
@@ -49,10 +68,14 @@ def _global_generators() -> bytes:
 def _repeatable(bound: Bound, problem: Problem) -> None:
     before = _global_generators()
     first = _try(bound, problem)
-    if _try(bound, problem) != first:
-        raise PluginError("two calls with the same seed differ; use problem.rng, and keep no state")
+    second, rng = (
+        _try(bound, problem),
+        "the rng it is given" if bound.entry.kind == "channel" else "problem.rng",
+    )
     if _global_generators() != before:
-        raise PluginError("it uses a global random generator, which threads share; use problem.rng")
+        raise PluginError(f"it uses a global random generator, which threads share; use {rng}")
+    if second != first:
+        raise PluginError(f"two calls with the same seed differ; use {rng}, and keep no state")
 
 
 def _state(bound: Bound, problem: Problem) -> str:
@@ -69,14 +92,13 @@ def _untouched(bound: Bound, problem: Problem) -> None:
         raise PluginError("it changed the problem, the code or the default of an option")
 
 
-def _on_each(
-    test: Callable[[Bound, Problem], object], bound: Bound, problems: Callable[[], Iterable[Sample]]
-) -> None:
-    reasons, tried = [], list(problems())
-    has_problems = bound.entry.kind not in ("code", "suite", "receiver")
+def _on_each(test: _Test, bound: Bound, problems: Callable[[], Iterable[Sample]]) -> str:
+    reasons, remarks, tried = [], [], list(problems())
+    has_problems = bound.entry.kind not in _WITHOUT_PROBLEMS
     for name, problem in tried if has_problems else tried[:1]:
         try:
-            test(bound, problem)
+            if remark := test(bound, problem):
+                remarks.append(f"on {name}: {remark}")
         except NotApplicable as reason:
             reasons.append(str(reason))
         except (Exception, SystemExit) as error:
@@ -84,22 +106,25 @@ def _on_each(
             raise AssertionError(f"on {name}: {cause}" if has_problems else cause) from error
     if len(reasons) == (len(tried) if has_problems else 1):
         raise SkipTest(f"it applies to none of the codes tried: {reasons[0]}")
+    return "; ".join(remarks)
 
 
-def _raise(error: BaseException) -> None:
+def _raise(error: BaseException) -> NoReturn:
     raise error
 
 
 def cases_of(registry: Registry, kind: str, text: str, codes: tuple[str, ...]) -> Iterator[Case]:
     """With `codes`, those take the place of both the ordinary and the odd ones."""
     bound, ordinary = registry.bind(kind, text), functools.partial(samples.ordinary, registry, codes)
-    tests: list[tuple[str, Callable[[Bound, Problem], object], Callable[[], Iterable[Sample]]]] = [
-        (f"valid {'schedule' if kind == 'scheduler' else kind}", _try, ordinary),
+    tests: list[tuple[str, _Test, Callable[[], Iterable[Sample]]]] = [
+        ("valid schedule", _decodes, ordinary)
+        if kind == "scheduler"
+        else (f"valid {kind}", _valid, ordinary),
         ("same result for the same seed", _repeatable, ordinary),
         ("inputs untouched", _untouched, ordinary),
     ]
-    if kind not in ("code", "suite", "receiver") and not codes:
-        tests.append(("odd codes", _try, functools.partial(samples.odd, registry)))
+    if kind not in _WITHOUT_PROBLEMS and not codes:
+        tests.append(("odd codes", _valid, functools.partial(samples.odd, registry)))
     for name, test, problems in tests:
         yield Case(f"{kind} {text}", name, functools.partial(_on_each, test, bound, problems))
 

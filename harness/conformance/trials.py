@@ -14,6 +14,7 @@ from ..api import Decoded, decode
 from ..digest import digest, generator
 from ..errors import NotApplicable, PluginError
 from ..model.code import Code
+from ..model.dynamic import DynamicSchedule
 from ..model.metrics import DensityMetric, FrameMetric, Frames, ScheduleMetric
 from ..model.schedule import Schedule
 from ..registry.entries import Bound
@@ -21,6 +22,9 @@ from ..registry.problem import Problem, pose
 
 _FRAMES = 96
 _CLEAN_LLR = 8.0
+_PATIENCE = 4
+"""A schedule gets so many times row order's budget: to be slow, as flooding is, is no fault."""
+_TOLERATED_LOSS = _FRAMES // 10
 _LINK, _LINK_SNR_DB = "nr:k=100,n=320,qm=4,crc=16", 12
 
 
@@ -59,6 +63,37 @@ def try_scheduler(bound: Bound, problem: Problem) -> str:
         return schedule.digest
     result = _decode_both_ways(problem, _frames(problem)[1], schedule=schedule)
     return digest(result.nmp, result.bits)
+
+
+def try_decoding(bound: Bound, problem: Problem) -> str:
+    """Hold a schedule to the frames that row order decodes. Returns a remark, not a hash."""
+    schedule, code = bound.design(problem), problem.code
+    words, llr = _frames(problem)
+    if isinstance(schedule, DynamicSchedule):
+        _decode_both_ways(problem, llr, schedule=schedule)
+    patient = dataclasses.replace(problem, iterations=_PATIENCE * problem.iterations)
+    rows, own = (
+        int((result.bits == words)[:, code.payload].all(axis=1).sum())
+        for result in (_decode(problem, llr), _decode(patient, llr, schedule=schedule))
+    )
+    unused = code.checks - len(np.unique(schedule.checks)) if isinstance(schedule, Schedule) else 0
+    omission = f"it never updates {unused} of the {code.checks} checks" if unused else ""
+    if rows - own > _TOLERATED_LOSS:
+        causes = "; ".join(filter(None, (omission, _way_out(schedule, problem))))
+        raise PluginError(f"it decodes {own} of {_FRAMES} frames where row order decodes {rows}: {causes}")
+    return omission
+
+
+def _way_out(schedule: Schedule | DynamicSchedule, problem: Problem) -> str:
+    if isinstance(schedule, DynamicSchedule):
+        return "see that it comes to every check in time"
+    spent = int(schedule.costs(problem.code).sum())
+    if not schedule.repeats and spent < problem.budget / 2:
+        return (
+            f"it ends after {spent:,} of the {problem.budget:,} messages allowed, since Schedule.sequence "
+            "runs once; use Schedule.periodic to repeat an order"
+        )
+    return "update every check, and each often enough"
 
 
 def try_decoder(bound: Bound, problem: Problem) -> str:
@@ -176,7 +211,7 @@ def try_receiver(bound: Bound, problem: Problem) -> str:
     registry = problem._plugins
     link = pose(registry, registry.bind("code", _LINK).build(), _LINK_SNR_DB, receiver=bound.text)
     (frames,) = link.simulate(link.design("lbp"), frames=_FRAMES)
-    _require(frames.success.mean() > 0.5, f"it cannot decode {_LINK} even at {_LINK_SNR_DB} dB")
+    _require((frames.bit_errors == 0).mean() > 0.5, f"it cannot decode {_LINK} even at {_LINK_SNR_DB} dB")
     return digest(frames.nmp, frames.bit_errors)
 
 

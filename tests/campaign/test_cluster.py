@@ -1,5 +1,7 @@
 """A real dask scheduler and two worker processes, all on loopback."""
 
+import logging
+import os
 import socket
 import sys
 import threading
@@ -28,6 +30,14 @@ def register_schedulers():
 @hookimpl
 def register_decoders():
     return {{"echo": lambda: Decoder(rule)}}
+"""
+CHANNEL = """
+from harness import Channel, hookimpl
+from dimming import GAIN
+
+@hookimpl
+def register_channels():
+    return {"dim": lambda: Channel(fading=lambda rng, shape: rng.uniform(GAIN, 1, shape))}
 """
 
 
@@ -62,18 +72,58 @@ def test_digits_equal_a_local_run_and_files_reach_the_workers(cluster, tmp_path,
     assert_frame_equal(local, remote, check_exact=True)
 
 
-def test_a_worker_with_other_plugin_code_is_refused_by_name(cluster, cli, tmp_path):
+def same_on_the_cluster(cluster, *arguments, **settings):
+    local, remote = (
+        harness.compare(*arguments, frames=500, cluster=address, **settings)
+        for address in (None, cluster.scheduler_address)
+    )
+    assert set(remote.status) == {"ok"}
+    assert_frame_equal(local, remote, check_exact=True)
+    return remote
+
+
+def test_a_receiver_on_a_fading_link_gives_the_local_digits(cluster):
+    link = "nr:bg=2,k=80,n=200,qm=4,crc=16"
+    table = same_on_the_cluster(cluster, link, "lbp", snr_db=9, receiver="srsran", channel="rayleigh")
+    assert 0 < table.bler[0] < 1
+
+
+def test_a_plugins_channel_gives_the_local_digits_before_and_after_its_helper_is_edited(cluster, tmp_path):
+    (plugin := tmp_path / "dim.py").write_text(CHANNEL)
+    blers = []
+    for gain in 0.9, 0.6, 0.9:
+        (tmp_path / "dimming.py").write_text(f"GAIN = {gain}")
+        os.utime(tmp_path / "dimming.py", (1e9, 1e9))
+        blers += [
+            same_on_the_cluster(cluster, CODE, "lbp", snr_db=3, channel="dim", plugins=[plugin]).bler[0]
+        ]
+    assert blers[0] == blers[2] < blers[1]
+
+
+def test_a_worker_with_other_plugin_code_is_refused_by_name_until_it_is_put_right(cluster, cli, tmp_path):
     (tmp_path / "mine.py").write_text(PLUGIN.format(extra="import settings_of_mine"))
-    (tmp_path / "settings_of_mine.py").write_text("SCALE = 1")
-    (elsewhere := tmp_path / "elsewhere").mkdir()
-    (elsewhere / "settings_of_mine.py").write_text("SCALE = 2")
+    for name, scale in ("here", 1), ("there", 2):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "settings_of_mine.py").write_text(f"SCALE = {scale}")
+    sys.path.insert(0, str(tmp_path / "here"))
     with Client(cluster) as client:
         address = min(client.nthreads())
-        client.run(lambda: __import__("sys").path.insert(0, str(elsewhere)), workers=[address])
-    arguments = "--code", CODE, "--snr", 3, "--plugin", "mine.py", "--scheduler", "mine"
+        client.run(lambda: __import__("sys").path.insert(0, str(tmp_path / "there")))
+    arguments = "--code", CODE, "--snr", 3, "--frames", 64, "--plugin", "mine.py", "--scheduler", "mine"
     status, _, err = cli("run", *arguments, "--cluster", cluster.scheduler_address)
     assert status == 2
     assert f"at {address} has other code for the scheduler 'mine'" in err
+    (tmp_path / "there" / "settings_of_mine.py").write_text("SCALE = 1")
+    same_on_the_cluster(cluster, CODE, "mine", snr_db=3, plugins=["mine.py"])
+
+
+def test_the_callers_logger_is_left_as_it_was(cluster, caplog):
+    caplog.set_level(logging.INFO, "distributed")
+    harness.compare(CODE, "lbp", snr_db=3, frames=64, cluster=cluster.scheduler_address)
+    assert logging.getLogger("distributed").level == logging.INFO
+    with pytest.raises(harness.InputError, match="the address is empty"):
+        harness.compare(CODE, "lbp", snr_db=3, frames=64, cluster=" ")
+    assert logging.getLogger("distributed").level == logging.INFO
 
 
 def test_a_killed_worker_changes_no_digit(cluster):

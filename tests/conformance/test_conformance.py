@@ -1,6 +1,7 @@
 """The suite passes sound plugins, and each of its cases catches the fault it is there for."""
 
 import itertools
+import re
 from pathlib import Path
 from types import SimpleNamespace
 from unittest import SkipTest
@@ -9,11 +10,13 @@ import numpy as np
 import pytest
 
 from harness import (
+    Channel,
     Code,
     Decoder,
     DensityMetric,
     DynamicSchedule,
     FrameMetric,
+    Receiver,
     Schedule,
     ScheduleMetric,
     hookimpl,
@@ -30,7 +33,7 @@ SHORT_SEARCHES = {
 }
 BUILT_IN = [
     SHORT_SEARCHES.get(name, name)
-    for kind in ("scheduler", "metric", "decoder")
+    for kind in ("scheduler", "metric", "decoder", "channel", "receiver")
     for name in installed().runnable(kind)
 ]
 
@@ -46,13 +49,13 @@ def failures(kind, function):
     return found
 
 
-@pytest.mark.parametrize("name", [*BUILT_IN, "paper", "nr:k=40,n=100", "min-sum:bits=8"])
+@pytest.mark.parametrize("name", [*dict.fromkeys(BUILT_IN), "paper", "nr:k=40,n=100", "min-sum:bits=8"])
 def test_the_built_ins_conform(name):
     for case in conformance_cases(names=name):
         case.run()
 
 
-@pytest.mark.parametrize("file", ["schedulers", "metrics", "decoders", "codes"])
+@pytest.mark.parametrize("file", ["schedulers", "metrics", "decoders", "codes", "channels"])
 def test_the_example_conforms(cli, file):
     status, out, _ = cli("check", "--plugin", EXAMPLE / f"{file}.py")
     count = {"metrics": 12, "codes": 3}.get(file, 4)
@@ -65,17 +68,21 @@ def unseeded(problem):
 
 def globally_seeded(problem, seeds=itertools.count()):  # noqa: B008
     np.random.seed(next(seeds))  # noqa: NPY002
-    return Schedule.periodic([0])
+    return Schedule.periodic(range(problem.code.checks))
 
 
 def hoarding(problem, *, seen=[]):  # noqa: B006
     seen.append(1)
-    return Schedule.periodic([0])
+    return Schedule.periodic(range(problem.code.checks))
 
 
 def meddling(problem):
     vars(problem.code)["check_degrees"] = problem.code.check_degrees + 1
-    return Schedule.periodic([0])
+    return Schedule.periodic(range(problem.code.checks))
+
+
+def globally_faded(rng, shape):
+    return np.random.rayleigh(size=shape)  # noqa: NPY002
 
 
 def doubling(frames):
@@ -112,9 +119,27 @@ MISMATCHED = Code([0, 2, 4], [0, 2, 1, 3], [1] * 4, [0] * 4, 2, np.array([[0, 1]
         ("scheduler", globally_seeded, {SEED}, "global random generator"),
         ("scheduler", hoarding, {INPUTS}, "it changed"),
         ("scheduler", meddling, {INPUTS}, "it changed"),
-        ("scheduler", lambda p: Schedule.periodic([0, 1]), {ODD}, "on a single check: "),
-        ("scheduler", lambda p: Schedule.periodic(range(len(p.code.shifts))), {ODD}, "without layers"),
-        ("scheduler", lambda p: DynamicSchedule(lambda state: 1), {ODD}, "on a single check: "),
+        ("scheduler", lambda p: Schedule.periodic([1, *range(p.code.checks)]), {ODD}, "on a single check: "),
+        (
+            "scheduler",
+            lambda p: Schedule.periodic([len(p.code.shifts) - 1, *range(p.code.checks)]),
+            {ODD},
+            "without layers",
+        ),
+        ("scheduler", lambda p: DynamicSchedule(lambda state: 1), {VALID, ODD}, "on "),
+        ("scheduler", lambda p: Schedule.periodic([0]), {VALID}, "it never updates 76 of the 77 checks"),
+        ("channel", lambda: Channel(fading=globally_faded), {SEED}, "threads share; use the rng it is given"),
+        (
+            "channel",
+            lambda: Channel(apply=lambda x, n0, rng: x + np.random.default_rng().normal()),
+            {SEED},
+            "differ",
+        ),
+        ("channel", lambda: Channel(fading=lambda rng, shape: np.ones(shape[1])), {VALID}, "must give shape"),
+        ("channel", lambda: Channel(apply=lambda x, n0, rng: x[:, 1:]), {VALID}, "must give shape"),
+        ("channel", lambda: Channel(apply=lambda x, n0, rng: x * np.nan), {VALID}, "finite"),
+        ("receiver", lambda: Receiver(decoder="min-sun", iterations=5), {VALID}, "unknown decoder 'min-sun'"),
+        ("receiver", lambda: Receiver(decoder="min-sum", iterations=0), {VALID}, "iterations must be"),
         ("metric", lambda: FrameMetric(lambda f: f.nmp / f.nmp.sum()), {VALID}, "depends on the others"),
         ("metric", lambda: FrameMetric(lambda f: f.nmp.mean()), {VALID}, "one value for each frame"),
         ("metric", lambda: FrameMetric(doubling), {INPUTS}, "it changed the frames"),
@@ -148,7 +173,9 @@ def test_a_rule_that_does_not_compile_is_explained_in_one_line():
 
 
 def test_what_needs_options_is_skipped_and_not_passed(cli):
-    source = "from harness import *\ndef mine(p, *, a): return Schedule.periodic([a])\n"
+    source = (
+        "from harness import *\ndef mine(p, *, a): return Schedule.periodic([a, *range(p.code.checks)])\n"
+    )
     Path("p.py").write_text(source + "@hookimpl\ndef register_schedulers(): return {'mine': mine}")
     with pytest.raises(SkipTest, match="needs options"):
         conformance_cases("p.py")[0].run()
@@ -158,6 +185,32 @@ def test_what_needs_options_is_skipped_and_not_passed(cli):
     assert status == 1
     assert "FAILED  scheduler mine:a=1: odd codes: on a single check" in out
     assert cli("check", "--plugin", "p.py", "mine:a=1", "--code", "nr:k=20,n=40").status == 0
+
+
+def test_the_tutorials_plugin_fails_with_sequence_for_periodic(cli):
+    page = (EXAMPLE.parents[1] / "tutorial.md").read_text(encoding="utf-8")
+    for name in "heaviest", "penalty":
+        source = page.partition(f"# {name}.py\n")[2].partition("```")[0]
+        Path("p.py").write_text(source.replace("Schedule.periodic", "Schedule.sequence"))
+        status, out, _ = cli("check", "p.py")
+        assert (status, out.splitlines()[-1]) == (1, "3 passed, 1 failed, 0 skipped")
+        assert re.search(r"FAILED .* valid schedule: .* of 96 frames .* use Schedule.periodic", out)
+
+
+def test_checks_left_out_at_no_loss_get_a_remark(cli):
+    source = "from harness import *\nmine = lambda p: Schedule.periodic(range(max(p.code.checks - 1, 1)))\n"
+    Path("p.py").write_text(source + "@hookimpl\ndef register_schedulers(): return {'mine': mine}")
+    status, out, _ = cli("check", "p.py")
+    assert status == 0
+    assert "valid schedule (on nr:bg=2,k=40,n=100: it never updates 1 of the 77 checks;" in out
+    with pytest.warns(UserWarning, match="never updates 1 of the 77 checks"):
+        conformance_cases("p.py")[0].run()
+
+
+def test_channels_and_receivers_are_named_by_their_flags(cli):
+    status, out, _ = cli("check", "--channel", "rayleigh:demapper=max-log", "--receiver", "srsran")
+    assert (status, out.splitlines()[-1]) == (0, "7 passed, 0 failed, 0 skipped")
+    assert "receiver srsran: valid receiver" in out
 
 
 def test_a_plugin_that_does_not_load_fails(cli):

@@ -156,6 +156,14 @@ def test_naming_what_a_broken_plugin_holds_fails_only_those_cells(cli):
     assert "metric also-mine (from faulty.py)" in errors
 
 
+@pytest.mark.parametrize("kind", ["channel", "receiver"])
+def test_a_broken_plugins_channel_or_receiver_is_its_fault_and_not_bad_input(cli, kind):
+    Path("faulty.py").write_text("1 / 0")
+    status, _, err = cli(*RUN, "--plugin", "faulty.py", f"--{kind}", "mine")
+    assert status == 1
+    assert f"{kind} mine (from faulty.py): it is not registered" in err
+
+
 def test_a_skip_shows_its_reason_and_prints_stay_out_of_the_results(cli):
     source = "print('hello')\ndef mine(p):\n    print('there')\n    raise NotApplicable('too small')"
     Path("shy.py").write_text(HEAD + source + registering("scheduler"))
