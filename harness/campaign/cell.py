@@ -8,6 +8,9 @@ from ..model.schedule import Schedule
 from ..model.stop_rules import DEFAULT_TEST_COST
 from .tally import Tally
 
+Layering = Literal["split", "whole", "listed"]
+"""Whether a schedule updates whole layers, and if so whether a list of layers gives it check for check."""
+
 
 @dataclass(kw_only=True, eq=False)
 class Cell:
@@ -38,6 +41,12 @@ class Cell:
     """None if the schedule was designed at the cell's own SNR."""
     test_cost: float = DEFAULT_TEST_COST
     design_seconds: float | None = None
+    layering: Layering | None = None
+    """None in a store of format 1."""
+    plugins: list[str] = field(default_factory=list)
+    """The run's plugin files."""
+    code_file: str | None = None
+    """Where a matrix file is, if a suite named it relative to itself."""
     counts_key: str = ""
     is_baseline: bool = False
     is_dynamic: bool = False
@@ -82,16 +91,12 @@ class Cell:
     @property
     def sweep(self) -> tuple[object, ...]:
         """Equal for the cells that differ only in their scheduler and SNR."""
-        return (
-            self.label,
-            self.code_key,
-            self.decoder,
-            self.decoder_key,
-            self.iterations,
-            self.stop,
-            self.seed,
-            *self._link,
-        )
+        return (*self.setting, self.decoder, self.decoder_key)
+
+    @property
+    def setting(self) -> tuple[object, ...]:
+        """Equal for the cells that differ only in their scheduler, SNR and decoder."""
+        return self.label, self.code_key, self.iterations, self.stop, self.seed, *self._link
 
     def description(self) -> dict[str, Any]:
         """The fields that are plain data."""

@@ -6,12 +6,12 @@ from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 from ..registry.problem import Problem
-from .progress import Progress
 from .workers import Workers
 
 
 class Job(NamedTuple):
     name: str
+    """Empty for a batch of frames."""
     task: Callable[..., Any]
     problem: Problem
     arguments: tuple[Any, ...]
@@ -20,15 +20,24 @@ class Job(NamedTuple):
 
 
 class Dispatcher:
-    def __init__(self, workers: Workers, local: Workers, progress: Progress) -> None:
-        self._workers, self._local, self.progress = workers, local, progress
+    def __init__(self, workers: Workers, local: Workers) -> None:
+        self._workers, self._local = workers, local
         self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self.running: dict[Future[Any], tuple[str, Callable[[Any], None]]] = {}
 
     @property
+    def capacity(self) -> int:
+        return self._workers.capacity
+
+    @property
     def has_room(self) -> bool:
         """Two tasks for each core keep it busy while results travel."""
-        return len(self.running) < 2 * self._workers.capacity
+        return len(self.running) < 2 * self.capacity
+
+    @property
+    def names(self) -> list[str]:
+        """Of the running jobs that have one, oldest first."""
+        return [name for name, _ in self.running.values() if name]
 
     def submit(self, job: Job, then: Callable[[Any], None]) -> None:
         problem = job.problem._afresh(_registry=None)
@@ -36,19 +45,10 @@ class Dispatcher:
         self.running[future] = job.name, then
         future.add_done_callback(self._finished.put)
 
-    def collect(self) -> bool:
+    def collect(self) -> None:
         """Handle one finished task, or return after a moment so that progress can be shown."""
         try:
             future = self._finished.get(timeout=0.2)
         except queue.Empty:
-            return False
+            return
         self.running.pop(future)[1](future.result())
-        return True
-
-    def drain(self, stage: str) -> None:
-        done = 0
-        self.progress.begin(stage)
-        while self.running:
-            oldest, left = next(iter(self.running.values()))[0], len(self.running)
-            self.progress.show(done, left, f"{done} of {done + left}; now {oldest}")
-            done += self.collect()

@@ -41,5 +41,7 @@ def execute(
             pool = Cluster(cluster, campaign.registry, campaign.plugins_used)
             stack.callback(pool.close)
         store = stack.enter_context(contextlib.closing(Store(out)))
-        dispatcher = Dispatcher(pool, local, Progress(visible=progress))
-        campaign.run(store, dispatcher, provenance(command, campaign.request.seed), trace=trace)
+        display = stack.enter_context(contextlib.closing(Progress(visible=progress)))
+        campaign.run(
+            store, Dispatcher(pool, local), display, provenance(command, campaign.request.seed), trace=trace
+        )

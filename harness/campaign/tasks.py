@@ -4,6 +4,7 @@ import dataclasses
 import math
 import threading
 import time
+import traceback
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -32,6 +33,8 @@ class Setback(NamedTuple):
 
     status: Literal["skipped", "failed", "refused"]
     note: str
+    traceback: str = ""
+    """As text, since it may have to travel from a worker."""
 
 
 def attempt(subject: str, work: Callable[..., T], *arguments: Any) -> T | Setback:
@@ -41,9 +44,9 @@ def attempt(subject: str, work: Callable[..., T], *arguments: Any) -> T | Setbac
     except NotApplicable as error:
         return Setback("skipped", describe(error))
     except PluginError as error:
-        return Setback("failed", describe(error))
+        return Setback("failed", describe(error), traceback.format_exc())
     except (Exception, SystemExit) as error:
-        return Setback("failed", f"{subject}: {explain(error)}")
+        return Setback("failed", f"{subject}: {explain(error)}", traceback.format_exc())
 
 
 def attempt_build(build: Callable[..., T], *arguments: Any) -> T | Setback:
@@ -51,9 +54,11 @@ def attempt_build(build: Callable[..., T], *arguments: Any) -> T | Setback:
     try:
         return build(*arguments)
     except InputError as error:
-        return Setback("refused", describe(error))
+        return Setback("refused", describe(error), traceback.format_exc())
     except (NotApplicable, PluginError) as error:
-        return Setback("failed" if isinstance(error, PluginError) else "skipped", describe(error))
+        return Setback(
+            "failed" if isinstance(error, PluginError) else "skipped", describe(error), traceback.format_exc()
+        )
 
 
 class Design(NamedTuple):

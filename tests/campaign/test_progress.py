@@ -1,0 +1,83 @@
+"""What a run does and says while it works."""
+
+import sys
+import threading
+
+import numba
+import pytest
+
+import harness
+from harness import hookimpl
+from harness.campaign import progress, tasks
+from harness.campaign.progress import CompilerWatch, Forecast, Progress
+
+CODE = "nr:bg=2,k=40,n=100"
+
+
+def test_a_steady_rate_gives_an_estimate_that_leaves_out_earlier_work():
+    forecast = Forecast()
+    estimates = [forecast.seconds_left(now, 900 + now, 100 - now) for now in range(7)]
+    assert estimates == [None] * 5 + [pytest.approx(95), pytest.approx(94)]
+
+
+def test_an_unsteady_rate_gives_none():
+    forecast = Forecast()
+    assert {forecast.seconds_left(now, now**3, 1000 - now**3) for now in range(9)} == {None}
+
+
+def test_compiling_is_noticed():
+    watch, seen = CompilerWatch(), []
+
+    def probe():
+        raise NotImplementedError
+
+    @numba.extending.overload(probe)
+    def _():
+        seen.append(watch.is_busy)
+        return lambda: 1
+
+    before = watch.is_busy
+    numba.njit(lambda: probe())()
+    assert (before, seen[0], watch.is_busy) == (False, True, False)
+    watch.close()
+
+
+def test_a_resumed_run_starts_where_it_stood(tmp_path, monkeypatch):
+    harness.compare(CODE, "lbp", snr_db=3, frames=3 * 4096, out=tmp_path)
+    shares = []
+    monkeypatch.setattr(Progress, "show", lambda _, __, done, left, ___: shares.append(done / (done + left)))
+    harness.compare(CODE, "lbp", snr_db=3, frames=4 * 4096, out=tmp_path)
+    assert shares[0] == 0.75
+
+
+def test_a_terminal_shows_results_as_they_finish(monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    displays, finish = [], Progress.finish
+    monkeypatch.setattr(
+        Progress, "finish", lambda self, *cells: displays.append(self) or finish(self, *cells)
+    )
+    table = harness.compare(CODE, ["lbp", "ld"], snr_db=3, frames=99, workers=1, progress=True)
+    line = " ".join(displays[-1]._results[-1].split())
+    assert (
+        line
+        == f"{CODE}, 3 dB ld NMP {table.nmp[1]:,.0f} BLER {table.bler[1]:.1e} {table.reduction[1]:.1%} saved"
+    )
+
+
+def test_decoding_starts_while_a_search_runs_and_changes_no_digit(monkeypatch):
+    has_decoded, real = threading.Event(), tasks.decode_batch
+
+    class Slow:
+        @hookimpl
+        def register_schedulers(self):
+            return {"slow": lambda problem: has_decoded.wait(60) and problem.design("ld")}
+
+    def decode_batch(*arguments):
+        has_decoded.set()
+        return real(*arguments)
+
+    settings = {"snr_db": 3, "frames": 20_000, "workers": 2}
+    expected = harness.compare(CODE, ["ld", "lbp"], **settings).nmp.tolist()
+    monkeypatch.setattr(tasks, "decode_batch", decode_batch)
+    assert harness.compare(CODE, ["slow", "lbp"], plugins=[Slow()], **settings).nmp.tolist() == expected
