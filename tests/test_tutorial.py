@@ -19,6 +19,8 @@ def execute(page, cli):
         assert language == "sh"
         for line in block.replace("\\\n", " ").splitlines():
             program, *words = shlex.split(line)
+            if program == "." or words[:2] == ["-m", "pip"] or program == "mkdir":
+                continue  # The tests have their environment and their empty folder.
             assert program == "python"
             if words[:3] == ["-m", "harness", "run"]:
                 status, out, err = outcome = cli(*words[2:], "--workers", 1, "--format", "json")
@@ -33,12 +35,12 @@ def execute(page, cli):
     return tables, "\n".join(printed)
 
 
-def test_the_tutorial(cli):
+def test_the_tutorial(cli, no_report):
     (first, options, searched, rules, reread), printed = execute(PAGE.read_text(encoding="utf-8"), cli)
     assert [(row["scheduler"], row["frames"]) for row in first] == [("lbp", 2000), ("heaviest-first", 2000)]
     assert first[1]["nmp"] != first[0]["nmp"]
 
-    assert re.search(r"penalty +penalty\.py +Light layers first.* weight=4\.0", printed)
+    assert re.search(r"penalty +Light layers first.*\n +options: weight=4\.0\n +from penalty\.py", printed)
     assert options[0]["nmp"] == first[0]["nmp"]
     assert len({row["nmp"] for row in options}) == 3
     assert "4 passed, 0 failed, 0 skipped" in printed

@@ -16,9 +16,11 @@ from .tally import STRATA, Tally
 T = TypeVar("T")
 Row: TypeAlias = dict[str, Any]
 
-Z95 = 1.959964
-T95 = 1.998341
-"""Student's t for the 63 degrees of freedom of a paired comparison."""
+HOPELESS_BLER = 0.9
+"""Above this, frames spend their whole budget, and whichever schedule gives up first would win."""
+_HOPELESS = "hardly anything decodes"
+_FALSE_ALARM = 1e-4
+"""For each cell, so that a row does not depend on how many others were run."""
 DEFAULT_TARGET_BLER = 1e-2
 _DESCRIBED = ("label", "code", "k", "n", "z", "checks", "edges", "scheduler", "decoder", "snr_db", "ebn0_db")
 _SETTINGS = ("iterations", "stop", "seed", "status", "note")
@@ -32,6 +34,7 @@ FIELDS = (
     *("printed_nmp", "printed_reduction", "printed_bler", "nmp_vs_printed"),
     *_LINK,
     *("tests", "cost", "cost_reduction", "cost_reduction_se"),
+    *("bler_above", "unranked"),
 )
 
 
@@ -59,19 +62,59 @@ def frame_statistic(metric: FrameMetric, code: Code, tally: Tally) -> tuple[floa
 
 def binomial_interval(errors: int, frames: int) -> tuple[float, float]:
     """Clopper and Pearson's exact 95% interval."""
-    from scipy.special import betaincinv
+    from scipy.special import betaincinv  # scipy.stats has the same, but is far slower to import.
 
     low = betaincinv(errors, frames - errors + 1, 0.025) if errors else 0
     high = betaincinv(errors + 1, frames - errors, 0.975) if errors < frames else 1
     return float(low), float(high)
 
 
+def mean_margin(error: float | None, frames: int) -> float | None:
+    """Half the 95% interval of a mean over frames, from its standard error."""
+    from scipy.special import stdtrit
+
+    return None if error is None else float(stdtrit(frames - 1, 0.975)) * error
+
+
+def paired_margin(error: float | None, frames: int) -> float | None:
+    """The same for a reduction, whose error comes from the strata that hold a frame."""
+    return mean_margin(error, min(frames, STRATA))
+
+
+def _shared_batches(cell: Cell, other: Cell) -> list[tuple[Tally, Tally]]:
+    return [(a, b) for a, b in zip(cell.batches, other.batches, strict=False) if a.frames == b.frames]
+
+
+def excess_errors(cell: Cell, other: Cell, odds: float = 1) -> str | None:
+    """Says so if a cell clearly loses more blocks than another, at more than `odds` times its odds.
+
+    The store does not tell which frames both lost, so this is the sign test for the least possible overlap.
+    """
+    from scipy.special import betainc
+
+    # Runs of different lengths may share no batch, and are then compared as independent samples.
+    sides = [list(side) for side in zip(*_shared_batches(cell, other), strict=True)] or [
+        cell.batches,
+        other.batches,
+    ]
+    lost, theirs = (sum(batch.block_errors for batch in side) for side in sides)
+    frames, their_frames = (sum(batch.frames for batch in side) for side in sides)
+    kept, they_kept, share = frames - lost, their_frames - theirs, frames / (frames + their_frames)
+    if lost * they_kept <= odds * theirs * kept:
+        return None
+    if min(betainc(lost, theirs + 1, share), betainc(they_kept, kept + 1, 1 - share)) > _FALSE_ALARM:
+        return None
+    return (
+        f"its BLER is clearly above {other.scheduler}'s: "
+        f"{lost:,} of {frames:,} blocks lost, against {theirs:,} of {their_frames:,}"
+    )
+
+
 def paired_reduction(
     cell: Cell, baseline: Cell, *, by_cost: bool = False
 ) -> tuple[float | None, float | None]:
     """1 − NMP / baseline NMP on the frames that both decoded, or the same in cost, and its standard error."""
-    pairs = [(a, b) for a, b in zip(cell.batches, baseline.batches, strict=False) if a.frames == b.frames]
-    if not pairs:
+    if not (pairs := _shared_batches(cell, baseline)):
         return None, None
     strata = min(STRATA, pairs[0][0].frames)
     price = cell.test_cost * cell.k if by_cost else 0
@@ -105,11 +148,15 @@ def summarise(cells: Sequence[Cell], target_bler: float = DEFAULT_TARGET_BLER) -
             rows[cell]["reduction"], rows[cell]["reduction_se"] = paired_reduction(cell, baseline or cell)
             saved = paired_reduction(cell, baseline or cell, by_cost=True)
             rows[cell]["cost_reduction"], rows[cell]["cost_reduction_se"] = saved
-        for rivals in grouped(contest, lambda cell: cell.is_dynamic):
+        _disqualify(contest, baseline, rows)
+        for cell in contest:
+            rows[cell]["tied_with_best"] = False
+        for rivals in grouped((c for c in contest if not rows[c]["unranked"]), lambda cell: cell.is_dynamic):
             best = min(rivals, key=lambda cell: rows[cell]["cost"])
             for cell in rivals:
                 lead, error = paired_reduction(cell, best, by_cost=True)
-                rows[cell]["tied_with_best"] = lead is not None and (error is None or -lead <= T95 * error)
+                margin = paired_margin(error, cell.frames)
+                rows[cell]["tied_with_best"] = lead is not None and (margin is None or -lead <= margin)
     for sweep in grouped(counted, lambda cell: cell.sweep):
         curves = grouped(sweep, lambda cell: cell.scheduler)
         needs = {c[0]: snr_at([(x.snr_db, rows[x]["bler"]) for x in c], target_bler) for c in curves}
@@ -120,6 +167,28 @@ def summarise(cells: Sequence[Cell], target_bler: float = DEFAULT_TARGET_BLER) -
             for cell in curve if len(curve) > 1 else ():
                 rows[cell] |= {"target_bler": target_bler, "snr_at_target_db": snr, "gain_db": gain}
     return list(rows.values())
+
+
+def is_hopeless(row: Row) -> bool:
+    """Whether the row's whole case is left out of rankings."""
+    return str(row["unranked"]).startswith(_HOPELESS)
+
+
+def _disqualify(contest: Sequence[Cell], baseline: Cell | None, rows: dict[Cell, Row]) -> None:
+    """Messages saved by not decoding are no saving."""
+    by_bler = sorted(contest, key=lambda cell: rows[cell]["bler"])
+    for cell in contest:
+        # Without lbp to set the standard, only a lead that was bought with many errors counts against one.
+        costlier = [other for other in by_bler if rows[other]["cost"] > rows[cell]["cost"]]
+        for other in [baseline] if baseline else costlier:
+            if reason := excess_errors(cell, other, 1 if baseline else 2):
+                rows[cell] |= {"bler_above": other.scheduler, "unranked": reason}
+                break
+    if rows[judge := baseline or by_bler[0]]["bler"] > HOPELESS_BLER:
+        for cell in contest:
+            rows[cell]["unranked"] = (
+                f"{_HOPELESS}: {judge.scheduler} loses over {HOPELESS_BLER:.0%} of blocks"
+            )
 
 
 def _own_figures(cell: Cell) -> Row:

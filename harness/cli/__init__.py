@@ -2,6 +2,7 @@
 
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -10,7 +11,7 @@ import click
 from .. import __version__
 from ..errors import InputError, NotApplicable, PluginError, describe, unknown_name
 from . import check, export, listing, regress, report, run, schedule
-from .common import BAD_INPUT, FAILED, INTERRUPTED, complain, warnings_as_lines
+from .common import BAD_INPUT, FAILED, INTERRUPTED, TRACEBACK, complain, show_traceback, warnings_as_lines
 
 
 class _Commands(click.Group):
@@ -59,6 +60,8 @@ def invoke(arguments: Sequence[str]) -> int:
         complain(error.format_message())
         return BAD_INPUT
     except (InputError, NotApplicable, PluginError) as error:
+        if TRACEBACK in arguments:
+            show_traceback("".join(traceback.format_exception(error)))
         complain(describe(error))
         return FAILED if isinstance(error, PluginError) else BAD_INPUT
     except click.Abort:

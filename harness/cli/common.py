@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 F = TypeVar("F", bound=Callable[..., Any])
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+TRACEBACK = "--traceback"
 
 
 class Count(click.ParamType):  # type: ignore[type-arg]  # Not generic in click 8.2.
@@ -55,8 +57,9 @@ def named_option(flag: str, **settings: Any) -> Callable[[F], F]:
     return click.option(flag, multiple=True, callback=_once, **{"metavar": "NAME[:OPTIONS]", **settings})
 
 
-plugin_option = click.option(
-    "--plugin", "plugins", multiple=True, metavar="FILE.py", help="Load a plugin file."
+plugin_option = _together(
+    click.option("--plugin", "plugins", multiple=True, metavar="FILE.py", help="Load a plugin file."),
+    click.option(TRACEBACK, is_flag=True, expose_value=False, help="Show where a plugin failed, in full."),
 )
 problem_options = _together(
     click.option(
@@ -90,6 +93,9 @@ output_options = _together(
         show_default=True,
     ),
     click.option(
+        "--details", is_flag=True, help="Every table, and each cell's time, in place of the summary."
+    ),
+    click.option(
         "--target-bler",
         type=float,
         default=1e-2,
@@ -106,6 +112,16 @@ def say(message: str) -> None:
 
 def complain(message: str) -> None:
     say(f"error: {' '.join(message.split())}")
+
+
+def wants_traceback() -> bool:
+    context = click.get_current_context(silent=True)
+    return context is not None and TRACEBACK in (context.obj or ())
+
+
+def show_traceback(text: str) -> None:
+    for line in text.splitlines():
+        say(line)
 
 
 @contextlib.contextmanager
@@ -137,5 +153,19 @@ def load_registry(files: Sequence[str]) -> "Registry":
     with plugins_print_to_stderr():
         registry = with_plugins(files)
     for origin, cause in registry.faults:
+        if wants_traceback():
+            _show_loading(registry, origin)
         complain(f"plugin {origin}: {cause}")
     return registry
+
+
+def _show_loading(registry: "Registry", origin: str) -> None:
+    """The registry keeps only a fault's cause, so the plugin is made to fail again."""
+    from ..registry.loading import entry_points, registrations
+
+    loaders = dict(entry_points()) | {file.path: file.load for file in registry.files}
+    try:
+        with plugins_print_to_stderr():
+            list(registrations(loaders[origin](), may_be_empty=True))
+    except (Exception, SystemExit):
+        show_traceback(traceback.format_exc())

@@ -11,7 +11,7 @@ from .common import output_options, say
 
 @click.command()
 @output_options
-def report(out: Path, form: str, target_bler: float) -> None:
+def report(out: Path, form: str, details: bool, target_bler: float) -> None:
     """Report every cell in a store, without simulating."""
     from ..campaign.statistics import summarise
     from ..campaign.store import Store
@@ -23,6 +23,6 @@ def report(out: Path, form: str, target_bler: float) -> None:
     if not cells:
         raise InputError(f"{store.path} has no results yet; run the command that made it again")
     rows = summarise(cells, target_bler)
-    click.echo(render(form, cells, rows), nl=False)
+    click.echo(render(form, cells, rows, details=details, store=out), nl=False)
     say(f"Writing the report: {out / 'report.html'}")
     write_report(out, cells, rows, runs)

@@ -17,6 +17,8 @@ from .common import (
     plugins_print_to_stderr,
     problem_options,
     say,
+    show_traceback,
+    wants_traceback,
 )
 
 
@@ -26,7 +28,13 @@ from .common import (
     "--suite", metavar="NAME|FILE", help="A list of codes and SNRs.  [default: paper; link for a receiver]"
 )
 @click.option("--code", "codes", multiple=True, metavar="CODE", help="nr:k=256,n=512, or a matrix file.")
-@click.option("--scheduler", "schedulers", multiple=True, metavar="NAME[:OPTIONS]", help="[default: lbp]")
+@click.option(
+    "--scheduler",
+    "schedulers",
+    multiple=True,
+    metavar="NAME[:OPTIONS]",
+    help="[default: lbp, and those of any --plugin]",
+)
 @click.option("--decoder", "decoders", multiple=True, metavar="NAME[:OPTIONS]", help="[default: sum-product]")
 @click.option(
     "--metric", "metrics", multiple=True, metavar="NAME[:OPTIONS]", help="Besides NMP, BLER and BER."
@@ -60,6 +68,7 @@ def run(
     cluster: str | None,
     out: Path,
     form: str,
+    details: bool,
     target_bler: float,
     **asked: Any,
 ) -> int:
@@ -69,17 +78,20 @@ def run(
     --out computes only what is missing.
     """
     from ..campaign.execution import execute, provenance
-    from ..campaign.request import Request
+    from ..campaign.request import BASELINE, Request
     from ..campaign.runner import Campaign
     from ..campaign.statistics import summarise
     from ..campaign.store import StoreUnavailable
     from ..report.folder import write_report
     from ..report.formats import render
 
+    registry = load_registry(plugins)
+    own = [entry.name for entry in registry.given if entry.kind == "scheduler" and not entry.needs_options]
+    if own and not (asked["schedulers"] or asked["everything"]):
+        asked["schedulers"] = BASELINE, *own
     request = Request(**asked)
     if not (request.everything or request.suite or request.codes or request.schedulers):
         raise click.UsageError("nothing to run: give --all, or some of --suite, --code and --scheduler")
-    registry = load_registry(plugins)
     command = shlex.join(["python", "-m", "harness", *arguments])
     status, advice = 0, ""
     with plugins_print_to_stderr():
@@ -101,13 +113,17 @@ def run(
                 raise
             status, advice = FAILED, f"error: {error}."
     rows = summarise(campaign.cells, target_bler)
-    click.echo(render(form, campaign.cells, rows), nl=False)
-    for fault in campaign.faults:
+    text = render(form, campaign.cells, rows, details=details, metrics=bool(request.metrics), store=out)
+    click.echo(text, nl=False)
+    for fault, traceback in campaign.faults.items():
+        show_traceback(traceback if wants_traceback() else "")
         complain(fault)
+    if (any(campaign.faults.values()) or registry.given_faults) and not wants_traceback():
+        say("Add --traceback to see the calls that led there.")
     if status:
         say(f"{advice} What was finished is kept in {out}. To go on, run the same command again: {command}")
         return status
     say(f"Writing the report: {out / 'report.html'}")
-    write_report(out, campaign.cells, rows, [provenance(command, request.seed)])
+    write_report(out, campaign.cells, rows, [provenance(command, request.seed)], cores=workers)
     missed = registry.faults if request.everything else registry.given_faults
     return FAILED if campaign.faults or missed else 0

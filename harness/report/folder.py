@@ -8,11 +8,12 @@ from typing import Any
 
 from ..campaign.cell import Cell
 from ..campaign.statistics import Row
+from ..campaign.workers import available_cores
 from ..digest import digest
-from .charts import Chart
+from .figures.drawing import draw_all
 from .formats import render
 from .ledger import Ledger, open_ledger
-from .outline import Figure, make_outline
+from .page.outline import Figure, make_outline
 
 _PAGE = "report.html"
 _TABLE_FILES = {"results.json": "json", "results.csv": "csv", "tables.md": "markdown", "tables.tex": "latex"}
@@ -20,12 +21,17 @@ _SUFFIXES = ("png", "pdf")
 
 
 def write_report(
-    folder: Path, cells: Sequence[Cell], rows: Sequence[Row], runs: Sequence[dict[str, Any]]
+    folder: Path,
+    cells: Sequence[Cell],
+    rows: Sequence[Row],
+    runs: Sequence[dict[str, Any]],
+    *,
+    cores: int | None = None,
 ) -> None:
     """Write the files that are missing or out of date, and remove the figures of an earlier report."""
     code = _code_key()
     data = digest(code, json.dumps(rows), *map(_cell_key, cells))
-    everything = digest(data, json.dumps(runs))
+    everything = digest(data, json.dumps(runs), str(folder))
     with open_ledger(folder) as ledger:
         if ledger.read(_PAGE, everything) and ledger.all_intact():
             return
@@ -34,38 +40,31 @@ def write_report(
         for name, form in _TABLE_FILES.items():
             if not ledger.read(name, data):
                 ledger.write(name, data, render(form, cells, rows).encode())
-        outline = make_outline(cells, rows)
-        images = {figure.stem: _write_figure(ledger, figure, code) for figure in outline.figures}
+        outline = make_outline(cells, rows, folder)
+        images = _write_figures(ledger, outline.figures, code, cores or available_cores())
         ledger.remove_all_but({*_TABLE_FILES, *(f"{stem}.{end}" for stem in images for end in _SUFFIXES)})
 
-        from .page import render_page
+        from .page.render import render_page
 
         ledger.write(_PAGE, everything, render_page(outline, rows, runs, images).encode())
 
 
 def _code_key() -> str:
-    sources = sorted(p for p in Path(__file__).parent.iterdir() if p.suffix in (".py", ".html", ".css"))
+    sources = sorted(p for p in Path(__file__).parent.rglob("*") if p.suffix in (".py", ".html", ".css"))
     return digest(importlib.metadata.version("matplotlib"), *(path.read_bytes() for path in sources))
 
 
 def _cell_key(cell: Cell) -> str:
     counters = (array for batch in cell.batches for array in (batch.outcomes, batch.counts))
     schedule = cell.schedule and cell.schedule.digest
-    return digest(json.dumps(cell.description(), sort_keys=True), schedule, *counters)
+    return digest(json.dumps(cell.description(), sort_keys=True), schedule, cell.seconds, *counters)
 
 
-def _write_figure(ledger: Ledger, figure: Figure, code: str) -> bytes:
-    """Returns the PNG. Matplotlib, which is slow to import, loads only when a figure has changed."""
-    content, key = figure.content, digest(code, figure.content)
-    png, pdf = (ledger.read(f"{figure.stem}.{suffix}", key) for suffix in _SUFFIXES)
-    if png and pdf:
-        return png
-
-    from .canvas import export
-    from .draw_chart import draw_chart
-    from .draw_sheet import draw_sheet
-
-    files = export(draw_chart(content) if isinstance(content, Chart) else draw_sheet(content))
-    for suffix in _SUFFIXES:
-        ledger.write(f"{figure.stem}.{suffix}", key, files[suffix])
-    return files["png"]
+def _write_figures(ledger: Ledger, figures: Sequence[Figure], code: str, cores: int) -> dict[str, bytes]:
+    """Draws those that have changed, and returns every PNG by its stem."""
+    keys = {figure.stem: digest(code, figure.content) for figure in figures}
+    stale = [f for f in figures if not all(ledger.read(f"{f.stem}.{end}", keys[f.stem]) for end in _SUFFIXES)]
+    for figure, files in zip(stale, draw_all([figure.content for figure in stale], cores), strict=True):
+        for suffix in _SUFFIXES:
+            ledger.write(f"{figure.stem}.{suffix}", keys[figure.stem], files[suffix])
+    return {stem: ledger.read(f"{stem}.png", key) or b"" for stem, key in keys.items()}

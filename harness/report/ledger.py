@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 import re
-import sys
+import tempfile
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
@@ -67,14 +67,12 @@ class Ledger:
 
 @contextlib.contextmanager
 def open_ledger(folder: Path) -> Iterator[Ledger]:
-    """Wait for any other report in the folder. Where a folder cannot be locked, each file is still whole."""
-    with contextlib.ExitStack() as stack:
-        if sys.platform != "win32":
-            import fcntl
+    """Wait for any other report in the folder. Where no lock can be had, each file is still whole."""
+    from filelock import FileLock
 
-            with contextlib.suppress(OSError):
-                folder.mkdir(parents=True, exist_ok=True)
-                handle = os.open(folder, os.O_RDONLY)
-                stack.callback(os.close, handle)
-                fcntl.flock(handle, fcntl.LOCK_EX)
+    # Kept out of the folder, which people publish. Each user has their own, as they could not open another's.
+    name = f"ldpc-harness-{digest(os.path.expanduser('~'), str(folder.resolve()))}.lock"  # noqa: PTH111
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):
+            stack.enter_context(FileLock(Path(tempfile.gettempdir(), name)))
         yield Ledger(folder)

@@ -1,84 +1,134 @@
 """Rank the schedulers over all the cases of a comparison."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from statistics import fmean
 from typing import TypeAlias
 
 from ..campaign.cell import Cell
-from ..campaign.statistics import Row, grouped
-from .tables import DYNAMIC, Table
+from ..campaign.statistics import HOPELESS_BLER, Row, grouped, is_hopeless
+from .wording import count, listed
 
-Results: TypeAlias = dict[tuple[object, ...], Row]
-"""One scheduler's rows, by case."""
+Results: TypeAlias = Mapping[Cell, Row]
+_Entries: TypeAlias = dict[tuple[object, ...], Cell]
+"""One scheduler's cells, by case."""
 
 
-def ranking_tables(cells: Sequence[Cell], rows: Sequence[Row]) -> list[Table]:
+@dataclass(frozen=True)
+class Standing:
+    """One scheduler over the ranked cases."""
+
+    cells: list[Cell]
+    rows: list[Row]
+    excess: float
+    """The mean share by which it costs more than the best of each case."""
+
+    @property
+    def name(self) -> str:
+        return self.cells[0].scheduler
+
+    @property
+    def savings(self) -> list[float]:
+        """Against lbp in each case; empty unless all are known."""
+        savings = [row["cost_reduction"] for row in self.rows]
+        return [] if None in savings else savings
+
+    @property
+    def is_barred(self) -> bool:
+        return any(row["bler_above"] for row in self.rows)
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """The static or the dynamic schedulers under one decoder."""
+
+    cell: Cell
+    """Any one of its cells."""
+    standings: list[Standing]
+    """The best first, and last those that lose too many blocks to be ranked. Empty if no case counts."""
+    is_paired: bool
+    notes: list[str]
+
+    @property
+    def ranked(self) -> list[Standing]:
+        return [standing for standing in self.standings if not standing.is_barred]
+
+    def rank(self, standing: Standing) -> int | None:
+        own = _score(standing, self.is_paired)
+        return None if standing.is_barred else 1 + sum(_score(s, self.is_paired) < own for s in self.ranked)
+
+
+def _score(standing: Standing, is_paired: bool) -> float:
+    return -fmean(standing.savings) if is_paired else standing.excess
+
+
+def league(cell: Cell) -> object:
+    """Equal for the cells that are judged in the same way. Two stop rules bring a measure of their own."""
+    return cell.receiver, cell.stop in ("crc", "none") and cell.stop, cell.is_dynamic
+
+
+def rankings(results: Results) -> list[Ranking]:
     """For each decoder, one ranking of the static schedulers and one of the dynamic ones."""
-    row_of = {cell: row for cell, row in zip(cells, rows, strict=True) if row["nmp"] is not None}
-    baseline = {cell.contest: row for cell, row in row_of.items() if cell.is_baseline}
-    tables = []
-    for rivals in grouped(row_of, lambda cell: (cell.decoder, cell.is_dynamic)):
-        contested = [cell for case in grouped(rivals, lambda c: c.contest) if len(case) > 1 for cell in case]
-        results = {
-            own[0].scheduler: {cell.contest: row_of[cell] for cell in own}
-            for own in grouped(contested, lambda cell: cell.scheduler)
-        }
-        if results:
-            tables.append(_ranking(rivals[0], results, baseline))
-    return tables
+    counted = [cell for cell, row in results.items() if row["nmp"] is not None]
+    # A lone dynamic scheduler still has the static ones to be seen beside.
+    contested = [
+        cell
+        for case in grouped(counted, lambda cell: cell.contest)
+        for cell in case
+        if sum(cell.is_dynamic or not other.is_dynamic for other in case) > 1
+    ]
+    fields = grouped(contested, lambda cell: (cell.decoder, league(cell)))
+    return [_ranking(rivals, results) for rivals in fields]
 
 
-def _shared_cases(results: dict[str, Results]) -> list[tuple[object, ...]]:
+def _shared_cases(entries: dict[str, _Entries]) -> list[tuple[object, ...]]:
     """Means over different cases cannot be compared: take the cases that leave the most cells to rank on."""
 
-    def cells_ranked(own: Results) -> tuple[bool, int]:
-        entrants = sum(own.keys() <= other.keys() for other in results.values())
+    def cells_ranked(own: _Entries) -> tuple[bool, int]:
+        entrants = sum(own.keys() <= other.keys() for other in entries.values())
         return entrants > 1, entrants * len(own)
 
-    return list(max(results.values(), key=cells_ranked))
+    return list(max(entries.values(), key=cells_ranked, default={}))
 
 
-def _ranking(cell: Cell, results: dict[str, Results], baseline: Results) -> Table:
-    cases = _shared_cases(results)
-    ranked = {name: [own[case] for case in cases] for name, own in results.items() if own.keys() >= {*cases}}
-    lowest = [min(row["nmp"] for row in case) for case in zip(*ranked.values(), strict=True)]
-    excess = {
-        name: fmean((row["nmp"] - best) / (best or 1) for row, best in zip(own, lowest, strict=True))
-        for name, own in ranked.items()
+def _ranking(rivals: list[Cell], results: Results) -> Ranking:
+    hopeless = [cell for cell in rivals if is_hopeless(results[cell])]
+    entries = {
+        own[0].scheduler: {cell.contest: cell for cell in own}
+        for own in grouped((c for c in rivals if not is_hopeless(results[c])), lambda cell: cell.scheduler)
     }
-    paired = all(row["reduction"] is not None for own in ranked.values() for row in own)
-    cost = (
-        {name: -fmean(row["reduction"] for row in own) for name, own in ranked.items()} if paired else excess
-    )
+    cases = _shared_cases(entries)
+    complete = [[own[case] for case in cases] for own in entries.values() if own.keys() >= {*cases}]
+    sound = [own for own in complete if not any(results[cell]["bler_above"] for cell in own)]
+    lowest = [min(results[cell]["cost"] for cell in case) for case in zip(*sound or complete, strict=True)]
+    standings = []
+    for own in complete:
+        rows = [results[cell] for cell in own]
+        excess = fmean((row["cost"] - best) / (best or 1) for row, best in zip(rows, lowest, strict=True))
+        standings.append(Standing(own, rows, excess))
+    is_paired = all(standing.savings for standing in standings)
+    standings.sort(key=lambda standing: (standing.is_barred, _score(standing, is_paired)))
+    notes = [_why_barred(standing) for standing in standings if standing.is_barred]
+    notes += [
+        f"{name}: not ranked: no result in {missing} of these cases"
+        for name, own in entries.items()
+        if (missing := len({*cases} - own.keys()))
+    ]
+    if hopeless:
+        notes.append(
+            f"Left out, as hardly anything decodes (BLER above {HOPELESS_BLER}): {_places(hopeless)}"
+        )
+    return Ranking(rivals[0], standings, is_paired, notes)
 
-    def entries(name: str) -> dict[str, str]:
-        own = ranked[name]
-        line = {"scheduler": name, "rank": str(1 + sum(other < cost[name] for other in cost.values()))}
-        if paired:
-            reductions = [row["reduction"] for row in own]
-            line["mean reduction"] = f"{fmean(reductions):.2%}"
-            if len(cases) > 1:
-                line |= {"least": f"{min(reductions):.1%}", "most": f"{max(reductions):.1%}"}
-        line["above the best"] = f"{excess[name]:.1%}"
-        line["best or tied"] = f"{sum(row['tied_with_best'] for row in own)} of {len(cases)}"
-        if paired:
-            worse = (row["bler_low"] > baseline[c]["bler_high"] for c, row in zip(cases, own, strict=True))
-            line["BLER above lbp's"] = f"{sum(worse)} of {len(cases)}"
-        if cell.is_dynamic:
-            line["reads per message"] = f"{fmean(row['choice_reads'] / (row['nmp'] or 1) for row in own):.1f}"
-        return line
 
-    order = sorted(ranked, key=cost.__getitem__)
-    lines = [entries(name) for name in order]
-    title = f"Ranking by NMP over {len(cases)} case{'s' * (len(cases) > 1)}, {cell.decoder}"
-    return Table(
-        f"{title}. {DYNAMIC}" if cell.is_dynamic else title,
-        list(lines[0]),
-        [list(line.values()) for line in lines],
-        [
-            f"{name}: not ranked: no result in {len({*cases} - own.keys())} of these cases"
-            for name, own in results.items()
-            if name not in ranked
-        ],
-        schedulers=order,
+def _why_barred(standing: Standing) -> str:
+    rivals = [row["bler_above"] + "'s" for row in standing.rows if row["bler_above"]]
+    where = f" in {len(rivals)} of {count(len(standing.rows), 'case')}" * (len(standing.rows) > 1)
+    return f"{standing.name}: not ranked: its BLER is clearly above {listed(rivals)}{where}"
+
+
+def _places(cells: Iterable[Cell]) -> str:
+    return "; ".join(
+        f"{own[0].label} at {listed(f'{level:.4g}' for level in sorted(cell.snr_db for cell in own))} dB"
+        for own in grouped(cells, lambda cell: cell.label)
     )

@@ -4,7 +4,16 @@ from reference import row_order
 from scipy.stats import binomtest
 
 import harness
-from harness.campaign.statistics import binomial_interval, snr_at
+from harness.campaign.cell import Cell
+from harness.campaign.statistics import (
+    binomial_interval,
+    excess_errors,
+    mean_margin,
+    paired_margin,
+    paired_reduction,
+    snr_at,
+    summarise,
+)
 from harness.campaign.tally import Tally
 from harness.model.groups import from_groups, unpack
 from harness.simulation.frames import chunks
@@ -77,3 +86,73 @@ def test_a_tally_survives_its_bytes():
         [2, 1],
     )
     assert (copy.success.tolist(), copy.saturations, copy.reads) == ([True, False], 7, 9)
+
+
+def cell_of(scheduler, *batches, **fields):
+    """Each batch is its frames' NMP and how many of them are lost."""
+    tallies = []
+    for nmp, lost in batches:
+        wrong = (np.arange(len(nmp)) < lost).astype(np.int64)
+        tallies.append(Tally.of(np.asarray(nmp, np.int64), wrong, wrong == 0, 0, 0))
+    total = Tally.total(tallies)
+    metrics = {"nmp": total.strata.sum() / total.frames, "bler": total.block_errors / total.frames}
+    plain = dict.fromkeys(["label", "code", "decoder", "stop", "code_key", "decoder_key", "design_key"], "")
+    plain |= dict.fromkeys(["snr_db", "ebn0_db", "iterations", "seed", "k", "n", "z", "checks", "edges"], 1)
+    return Cell(
+        scheduler=scheduler,
+        is_baseline=scheduler == "lbp",
+        batches=tallies,
+        metrics=metrics,
+        **plain | fields,
+    )
+
+
+@pytest.mark.parametrize("frames", [3, 10, 200])
+def test_intervals_cover_95_percent(frames):
+    means = reductions = 0
+    for theirs, noise in np.random.default_rng(0).normal(size=(1000, 2, frames)):
+        theirs = 10_000 + 1000 * theirs
+        ours = 0.75 * theirs + 500 * noise
+        means += abs(theirs.mean() - 10_000) <= mean_margin(theirs.std(ddof=1) / frames**0.5, frames)
+        saved, error = paired_reduction(cell_of("a", (ours, 0)), cell_of("lbp", (theirs, 0)))
+        reductions += abs(saved - 0.25) <= paired_margin(error, frames)
+    assert (means, reductions) == pytest.approx((950, 950), abs=21)  # Three standard deviations.
+
+
+def verdicts(*cells):
+    return [(row["bler_above"], row["tied_with_best"]) for row in summarise(cells)]
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours", "barred"), [(0, 13, False), (0, 14, True), (170, 200, True), (100, 110, False)]
+)
+def test_a_clearly_higher_bler_wins_nothing(theirs, ours, barred):
+    cells = cell_of("lbp", ([9] * 200, theirs)), cell_of("a", ([5] * 200, ours))
+    assert verdicts(*cells) == [(None, barred), ("lbp" if barred else None, not barred)]
+
+
+def test_a_short_run_is_judged_on_its_own_frames():
+    lbp = cell_of("lbp", ([9] * 64, 20), ([9] * 9000, 20))
+    unlucky, broken = (cell_of("d", ([5] * 64, lost), is_dynamic=True) for lost in (20, 62))
+    assert excess_errors(unlucky, lbp) is None
+    assert excess_errors(broken, lbp).endswith("62 of 64 blocks lost, against 20 of 64")
+    assert excess_errors(cell_of("a", ([5] * 50, 49)), lbp).endswith("against 40 of 9,064")
+
+
+def test_equally_reliable_schedules_raise_no_alarm():
+    rng = np.random.default_rng(1)
+    counts = rng.binomial(300, np.repeat([0.02, 0.2, 0.5, 0.85], 200), (2, 800)).T
+    assert not any(excess_errors(*(cell_of("a", ([1] * 300, lost)) for lost in pair)) for pair in counts)
+
+
+def test_without_lbp_only_a_lead_bought_with_errors_is_barred():
+    cells = [
+        cell_of(name, ([nmp] * 999, lost)) for name, nmp, lost in [("a", 9, 99), ("b", 7, 5), ("c", 3, 980)]
+    ]
+    assert verdicts(*cells) == [(None, False), (None, True), ("b", False)]
+
+
+def test_nobody_wins_where_hardly_anything_decodes():
+    rows = summarise([cell_of("lbp", ([9] * 50, 49)), cell_of("a", ([3] * 50, 50))])
+    reason = "hardly anything decodes: lbp loses over 90% of blocks"
+    assert [(row["tied_with_best"], row["unranked"]) for row in rows] == [(False, reason)] * 2

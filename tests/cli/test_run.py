@@ -1,9 +1,14 @@
 import csv
 import io
+import json
+import re
+import shlex
 import subprocess
 import sys
 
 import pytest
+
+pytestmark = pytest.mark.usefixtures("no_report")
 
 SMALL = ("--code", "nr:bg=2,k=40,n=100", "--snr", "3")
 CONTRACT = (
@@ -76,7 +81,7 @@ def test_report_prints_what_run_did_and_merges_runs(cli):
         ("run --code nr:k=40 --snr 1", "needs n="),
         ("run --code nr:k=40,n=40 --snr 1", "n must be above k"),
         ("run --code nr:k=9000,n=20000 --snr 1", "from 4 to 8448"),
-        ("run --code nr:k=5000,n=25000 --snr 1", "bg=1 reaches 8448"),
+        ("run --code nr:bg=2,k=5000,n=25000 --snr 1", "bg=1 reaches 8448"),
         ("run --code nr:k=40,n=99999999999999999999 --snr 1", "at most 1,000,000"),
         ("run --code nr:bg=3,k=40,n=100 --snr 1", "one of 1, 2"),
         ("run --code nr:k=4.5,n=100 --snr 1", "whole number"),
@@ -110,7 +115,7 @@ def test_report_prints_what_run_did_and_merges_runs(cli):
 )
 def test_bad_input_gets_one_line_and_status_2(cli, arguments, cause):
     status, out, err = cli(*arguments.split())
-    complaints = [line for line in err.splitlines() if not line.startswith("designing")]
+    complaints = [line for line in err.splitlines() if not line.startswith(("designing", "compiling"))]
     assert (status, out, len(complaints)) == (2, "", 1)
     assert cause in complaints[0]
 
@@ -150,3 +155,58 @@ def test_schedule_takes_a_design_from_a_store(cli, tmp_path):
     cli("run", *chosen, "--frames", 1)
     fresh, stored = cli("schedule", *chosen), cli("schedule", *chosen, "--store", "results/run")
     assert ("searching" in fresh.err, "searching" in stored.err, stored.out) == (True, False, fresh.out)
+
+
+MINE = """
+from harness import Schedule, hookimpl
+def backwards(problem):
+    print("searching")
+    return Schedule.of_layers(problem.code, range(problem.code.layers)[::-1], repeats=True)
+def once(problem):
+    return Schedule.of_layers(problem.code, range(problem.code.layers))
+@hookimpl
+def register_schedulers():
+    return {"backwards": backwards, "once": once, "needy": lambda problem, *, x: 0}
+"""
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "--code nr:k=40,n=100 --ebn0 3.3,4.1 --seed 2 --iterations 7",
+        "--code nr:k=80,n=200,qm=4,crc=16 --snr 9,10 --design-snr 8 --receiver srsran --channel rayleigh",
+    ],
+)
+def test_a_plugin_runs_beside_lbp_and_the_verdict_exports_the_winner(cli, tmp_path, settings):
+    (tmp_path / "my file.py").write_text(MINE)
+    out = cli("run", "--plugin", "my file.py", *settings.split(), "--frames", 300, "--out", "a b").out
+    assert "The best schedule is backwards" in out
+    assert "Not ranked, for losing clearly more blocks than lbp: once." in out
+    assert cli("report", "--out", "a b").out == out
+    command = re.search("python -m harness (.*)", out.replace("\\\n", ""))[1]
+    status, _, err = cli(*shlex.split(command))
+    assert (status, "searching" in err) == (0, False)
+    assert json.loads((tmp_path / "layers.json").read_text())["scheduler"] == "backwards"
+
+
+def test_times_are_only_in_the_details(cli):
+    assert "frames a second" not in cli("run", *SMALL, "--frames", 9).out
+    assert "frames a second" in cli("report", "--details").out
+    assert "second" not in cli("report", "--details", "--format", "json").out
+
+
+@pytest.mark.parametrize("place", ["deep()", "mine = lambda problem: deep()"])
+def test_a_traceback_is_one_flag_away(cli, tmp_path, place):
+    (tmp_path / "bad.py").write_text(
+        f"from harness import hookimpl\ndef deep(): return 1 / 0\n{place}\n"
+        "@hookimpl\ndef register_schedulers(): return {'mine': mine}"
+    )
+    plain, full = (cli("run", *SMALL, "--frames", 9, "--plugin", "bad.py", *f) for f in ([], ["--traceback"]))
+    assert (plain.status, "in deep" in plain.err, "Add --traceback" in plain.err) == (1, False, True)
+    assert (full.status, 'bad.py", line 2, in deep' in full.err, full.out) == (1, True, plain.out)
+
+
+def test_list_fits_a_terminal(cli):
+    out = cli("list").out
+    assert max(map(len, out.splitlines())) <= 100
+    assert re.search(r"\n  random +A seeded .*\n +options: seed=0\n", out)

@@ -8,7 +8,7 @@ from harness.campaign.tally import Tally
 from harness.model.metrics import FrameMetric
 
 
-def _make_cell(scheduler, nmp=(), errors=0, *, reads=0, **changes):
+def _make_cell(scheduler, nmp=(), errors=0, *, reads=0, tests=0, **changes):
     """A cell whose frames spent `nmp`; the first `errors` of them have two wrong bits each."""
     label, snr_db = changes.get("label", "toy"), changes.get("snr_db", 3.0)
     fields = {"label": label, "code": label, "code_key": label, "snr_db": snr_db, "ebn0_db": snr_db - 1}
@@ -31,7 +31,7 @@ def _make_cell(scheduler, nmp=(), errors=0, *, reads=0, **changes):
     fields["metrics"] = dict.fromkeys(["nmp", "bler", "ber"])
     if frames := len(nmp):
         nmp, wrong = np.asarray(nmp, np.int64), 2 * (np.arange(frames) < errors)
-        tally = Tally.of(nmp, wrong, wrong == 0, 0, reads * frames)
+        tally = Tally.of(nmp, wrong, wrong == 0, 0, reads * frames, np.full(frames, tests), 1000)
         mean, error = frame_statistic(FrameMetric(lambda frames: frames.nmp), None, tally)
         fields |= {"status": "ok", "batches": [tally], "nmp_se": error}
         fields["metrics"] = {"nmp": mean, "bler": errors / frames, "ber": 2 * errors / frames / 10}
@@ -76,4 +76,16 @@ def awkward_names():
         "調度 τ é --",
         "{{ 7 * 7 }}",
         "long:" + "W" * 300 + ",seed=3",
+    ]
+
+
+@pytest.fixture
+def link_cells():
+    """Two codes at two SNRs, on which `eager` passes fewer messages than lbp and yet costs more."""
+    link = {"stop": "crc", "qm": 4, "receiver": "srsran", "channel": "rayleigh", "design_snr_db": 1.0}
+    return [
+        _make_cell(name, [nmp] * 100, tests=tests, label=label, snr_db=snr, **link)
+        for label in "ab"
+        for snr in (1.0, 2.0)
+        for name, nmp, tests in [("lbp", 100, 1), ("eager", 90, 10)]
     ]

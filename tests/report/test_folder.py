@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import pickle
@@ -12,7 +13,8 @@ import pytest
 
 from harness import InputError, Schedule
 from harness.campaign.statistics import summarise
-from harness.report import canvas, folder
+from harness.report import folder
+from harness.report.figures import canvas
 from harness.report.folder import write_report
 
 TEXTS = {".report.json", "report.html", "results.csv", "results.json", "tables.md", "tables.tex"}
@@ -28,13 +30,18 @@ def arguments(path, cells, command="run"):
     return path, cells, summarise(cells), [{"command": command, "seed": 0, "versions": {}}]
 
 
-def write(*given):
-    write_report(*arguments(*given))
+def write(path, *given):
+    """From inside the folder, since the page names it."""
+    path.mkdir(exist_ok=True)
+    with contextlib.chdir(path):
+        write_report(*arguments(Path(), *given))
 
 
-def imports_of_writing(*given, **environment):
-    command, data = [sys.executable, "-c", IN_A_NEW_PROCESS], pickle.dumps(arguments(*given))
-    done = subprocess.run(command, input=data, capture_output=True, check=True, env=os.environ | environment)
+def imports_of_writing(path, *given, **environment):
+    command, data = [sys.executable, "-c", IN_A_NEW_PROCESS], pickle.dumps(arguments(Path(), *given))
+    done = subprocess.run(
+        command, input=data, capture_output=True, check=True, cwd=path, env=os.environ | environment
+    )
     return set(done.stdout.decode().split())
 
 
@@ -81,7 +88,7 @@ def drawn(monkeypatch):
 
 def test_the_files_are_the_same_from_any_process_at_any_time(original, cells, tmp_path):
     imported = imports_of_writing(tmp_path, cells, PYTHONHASHSEED="5", SOURCE_DATE_EPOCH="86400")
-    assert imported == {"matplotlib", "jinja2", "pandas"}
+    assert imported == {"matplotlib", "jinja2"}
     written = files(tmp_path)
     assert written.keys() == TEXTS | pictures("figure1", "figures/nmp-toy", "figures/schedules-toy")
     assert (written["figure1.png"][:4], written["figure1.pdf"][:4]) == (b"\x89PNG", b"%PDF")
@@ -115,7 +122,7 @@ def test_other_frames_with_the_same_rows_are_noticed(make_cell, tmp_path, drawn)
 
 def test_new_report_code_draws_everything(out, cells, drawn, monkeypatch, tmp_path):
     source = shutil.copytree(Path(folder.__file__).parent, tmp_path / "source")
-    (source / "styles.py").write_text("# Edited.")
+    (source / "figures" / "styles.py").write_text("# Edited.")
     monkeypatch.setattr(folder, "__file__", str(source / "folder.py"))
     write(out, cells)
     assert len(drawn) == 3
@@ -162,10 +169,13 @@ def test_an_interrupted_report_does_not_pass_for_the_one_before(original, out, c
     assert files(out) == files(original)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="folders are locked only on POSIX systems")
 def test_reports_written_at_once_leave_one_whole_report(make_cell, tmp_path, drawn):
     with ThreadPoolExecutor() as pool:
-        list(pool.map(lambda label: write(tmp_path, [make_cell("lbp", [5], label=label)]), "abc"))
+        list(
+            pool.map(
+                lambda label: write_report(*arguments(tmp_path, [make_cell("lbp", [5], label=label)])), "abc"
+            )
+        )
     label = json.loads((tmp_path / "results.json").read_text())[0]["label"]
     assert files(tmp_path).keys() == TEXTS | pictures(f"figures/nmp-{label}")
     assert f"figures/nmp-{label}.pdf" in (tmp_path / "report.html").read_text(encoding="utf-8")

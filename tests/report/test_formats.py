@@ -11,8 +11,8 @@ from harness.campaign.statistics import summarise
 from harness.report.formats import render
 
 
-def rendered(form, cells):
-    return render(form, cells, summarise(cells))
+def rendered(form, cells, **options):
+    return render(form, cells, summarise(cells), **options)
 
 
 @pytest.fixture
@@ -43,7 +43,7 @@ def test_markdown_parses_to_the_same_names(awkward, awkward_names):
     assert sum(token.type == "tr_open" for token in tokens) == 2 * (1 + len(awkward_names))
 
 
-def test_text_ends_with_a_ranking_only_of_several_cases(make_cell):
+def test_text_has_a_ranking_only_of_several_cases(make_cell):
     cells = [make_cell(name, [nmp], label=label) for label in "ab" for name, nmp in [("lbp", 10), ("ld", 8)]]
     assert re.search(r"Ranking by NMP over 2 cases.*\n.*\n.*\nld +1 +20.00%", rendered("table", cells))
     assert "Ranking" not in rendered("table", cells[:2])
@@ -62,3 +62,32 @@ def test_latex_compiles_with_awkward_names_and_many_tables(awkward, make_cell, t
     command = ["pdflatex", "-draftmode", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout[-1000:]
+
+
+def test_a_large_run_fits_a_screen_and_the_other_formats_keep_everything(make_cell):
+    cells = [
+        make_cell(
+            f"a-long-scheduler-{i}" if i else "lbp",
+            [25_000 - 500 * i] * 2,
+            label=f"BG{code} (1024,768)",
+            is_dynamic=i > 17,
+            printed={"nmp": 24_000.0, "reduction": 0.25} if i < 6 else {},
+            layering="listed" if i < 9 else "split",
+        )
+        for code in range(4)
+        for i in range(22)
+    ]
+    lines = rendered("table", cells).splitlines()
+    assert (len(lines) <= 80, max(map(len, lines)) <= 100) == (True, True)
+    assert re.search(r"^a-long-scheduler-17 +1 +34.00%( +34.0%){4}$", "\n".join(lines), re.MULTILINE)
+    assert "a-long-scheduler-8" in "".join(lines[-4:])
+    details, markdown = rendered("table", cells, details=True), rendered("markdown", cells)
+    assert details.count("against the printed values") == markdown.count("against the printed values") == 4
+    assert (details.count("frames a second"), markdown.count("frames a second")) == (4, 0)
+
+
+def test_links_are_summed_up_by_code_and_by_snr(link_cells):
+    text = re.sub(" +", " ", rendered("table", link_cells))
+    assert "Ranking by cost over 4 cases, receiver srsran" in text
+    assert "eager 2 -12.20% -12.2% -12.2% -12.2% 10.00" in text
+    assert "scheduler +0 dB +1 dB" in text

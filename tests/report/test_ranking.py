@@ -1,7 +1,8 @@
 import pytest
 
 from harness.campaign.statistics import summarise
-from harness.report.ranking import ranking_tables
+from harness.report.ranking import rankings
+from harness.report.tables.summary import ranking_table
 
 
 @pytest.fixture
@@ -13,7 +14,8 @@ def rank(make_cell):
             for code, nmp in enumerate(values)
             if nmp is not None
         ]
-        return ranking_tables([*cells, *extra], summarise([*cells, *extra]))
+        cells += extra
+        return [ranking_table([r]) for r in rankings(dict(zip(cells, summarise(cells), strict=True)))]
 
     return rank
 
@@ -51,7 +53,21 @@ def test_only_a_clearly_higher_bler_counts(rank, make_cell):
         make_cell(name, [50] * 100, n, label="code 0") for name, n in [("close", 3), ("worse", 20)]
     )
     (table,) = rank(close, worse, lbp=[100])
-    assert {row[0]: row[-1] for row in table.rows} == {"close": "0 of 1", "worse": "1 of 1", "lbp": "0 of 1"}
+    assert [(*row[:2], row[-1]) for row in table.rows] == [
+        ("close", "1", "0 of 1"),
+        ("lbp", "2", "0 of 1"),
+        ("worse", "none", "1 of 1"),
+    ]
+    assert table.notes == ["worse: not ranked: its BLER is clearly above lbp's"]
+
+
+def test_snrs_at_which_hardly_anything_decodes_are_left_out(rank, make_cell):
+    noise = [
+        make_cell(n, [nmp] * 100, 95, label="code 0", snr_db=-4.0) for n, nmp in [("lbp", 300), ("a", 3)]
+    ]
+    (table,) = rank(*noise, lbp=[100], a=[110])
+    assert (table.title, table.schedulers) == ("Ranking by NMP over 1 case, sum-product", ["lbp", "a"])
+    assert table.notes == ["Left out, as hardly anything decodes (BLER above 0.9): code 0 at -4 dB"]
 
 
 def test_decoders_and_dynamic_schedulers_are_ranked_apart(rank, make_cell):

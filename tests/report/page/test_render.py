@@ -2,8 +2,8 @@ import base64
 from html.parser import HTMLParser
 
 from harness.campaign.statistics import summarise
-from harness.report.outline import make_outline
-from harness.report.page import render_page
+from harness.report.page.outline import make_outline
+from harness.report.page.render import render_page
 
 
 class Page(HTMLParser):
@@ -49,6 +49,13 @@ def test_results_and_provenance_are_shown(make_cell):
         "Seed 7; numpy 2.1, numba 0.61.",
     } <= set(page.texts)
     assert page.values("class").count("best") == 1
+
+
+def test_the_verdict_comes_first_and_the_details_are_folded(make_cell):
+    page = Page([make_cell(n, [nmp] * 2, label=code) for code in "ab" for n, nmp in [("lbp", 8), ("ld", 6)]])
+    texts = list(filter(None, page.texts))
+    assert texts[texts.index("LDPC decoding schedules", 1) + 1].startswith("The best schedule is ld")
+    assert [attributes for tag, attributes in page.tags if tag == "details"] == [{}] * 3
 
 
 def test_names_stay_text(make_drawn_cell, awkward_names):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from harness.campaign.statistics import summarise
-from harness.report.charts import convergence_chart, distribution_chart, sweep_chart
-from harness.report.styles import assign_styles
+from harness.report.figures.charts import convergence_chart, cost_chart, distribution_chart, sweep_chart
+from harness.report.figures.styles import BACKGROUND_STYLE, assign_styles
 
 
 def sweep(cells):
@@ -34,7 +34,7 @@ def test_sweep(make_cell):
     assert chart.panels[0].level == 0.01
     assert (bler.scheduler, bler.x, bler.y) == ("ld", [2, 4], (0.05, 0))
     assert np.ravel(bler.intervals) == pytest.approx([0.0164, 0.1128, 0, 1 - 0.025**0.01], abs=1e-4)
-    assert nmp.intervals[1] == pytest.approx(1500 + np.array([-1, 1]) * 1.96 * 600 / 99**0.5, abs=0.01)
+    assert nmp.intervals[1] == pytest.approx(1500 + np.array([-1, 1]) * 1.984217 * 600 / 99**0.5, abs=0.01)
     assert (ratio.x, ratio.y) == ([2], (0.25,))
     assert reduction.y == pytest.approx((10, 25))
     # Each frame is 150 off the common ratio; 36 strata hold two frames and 28 hold one.
@@ -57,3 +57,24 @@ def test_distribution_agrees_with_the_frames(make_cell):
         assert histogram.mean == pytest.approx(nmp.mean())
         assert tail.x[-1] == frames.max()
         assert tail.y == [(nmp >= x).mean() for x in tail.x]
+
+
+@pytest.mark.parametrize(("printed", "front"), [("12", "129"), ("", "456789")])
+def test_figure_1_brings_forward_the_paper_and_the_winner(make_drawn_cell, printed, front):
+    cells = [make_drawn_cell(n, printed={"nmp": 1.0} if n in printed else {}) for n in ["lbp", *"123456789"]]
+    legend = convergence_chart(cells, assign_styles(cells), list("987654321")).legend
+    assert [name for name, (_, style) in legend.items() if style != BACKGROUND_STYLE] == ["lbp", *front]
+    assert [name for name, (_, style) in legend.items() if style.width > 1] == ["9"]
+
+
+def test_under_crc_the_lines_are_of_cost(link_cells):
+    _, cost, _, reduction = sweep(link_cells[:4]).panels
+    assert (cost.x_label, cost.y_label, cost.series[1].y) == ("Es/N0 (dB)", "Average cost", (115, 115))
+    assert reduction.series[1].y == pytest.approx([100 * (1 - 115 / 102.5)] * 2)
+    overview = cost_chart(
+        dict(zip(link_cells, summarise(link_cells), strict=True)), assign_styles(link_cells)
+    )
+    assert [(p.title, [s.y[0] for s in p.series]) for p in overview.panels] == [
+        ("a, rayleigh", [102.5, 115]),
+        ("b, rayleigh", [102.5, 115]),
+    ]

@@ -9,25 +9,13 @@ from typing import Any
 
 import jinja2
 
-from ..campaign.statistics import Row
-from .escaping import plain_text
+from ...campaign.statistics import Row
+from ..escaping import plain_text
+from ..wording import count
 from .outline import Outline
-from .tables import LEGEND
 
-_PLUS = [
-    (-1, -3),
-    (1, -3),
-    (1, -1),
-    (3, -1),
-    (3, 1),
-    (1, 1),
-    (1, 3),
-    (-1, 3),
-    (-1, 1),
-    (-3, 1),
-    (-3, -1),
-    (-1, -1),
-]
+_ARM = [(-1, -3), (1, -3), (1, -1)]
+_PLUS = [*_ARM, *((-y, x) for x, y in _ARM), *((-x, -y) for x, y in _ARM), *((y, -x) for x, y in _ARM)]
 
 
 def _polygon(corners: int, degrees: float, radii: Sequence[float] = (5,)) -> list[tuple[float, float]]:
@@ -66,7 +54,7 @@ def render_page(
     )
     return environment.get_template("report.html").render(
         outline=outline,
-        legend=LEGEND,
+        count=count,
         runs=runs,
         statuses=Counter(row["status"] for row in rows),
         frames=sum(row["frames"] for row in rows),

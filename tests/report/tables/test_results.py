@@ -1,9 +1,9 @@
 from harness.campaign.statistics import summarise
-from harness.report.tables import build_tables
+from harness.report.tables.selection import all_tables
 
 
-def tables_of(*cells):
-    return build_tables(cells, summarise(cells))
+def tables_of(*cells, timing=False):
+    return all_tables(dict(zip(cells, summarise(cells), strict=True)), [], timing=timing)
 
 
 def column(table, name):
@@ -16,13 +16,13 @@ def test_main_table(make_cell):
     assert table.header == ["scheduler", "NMP", "reduction", "BLER", "BER", "frames"]
     assert table.rows[0] == [
         "lbp",
-        "2,000 ± 197",
+        "2,000 ± 199",
         "0.00%",
         "5.00e-02 [1.64e-02, 1.13e-01]",
         "1.00e-02",
         "100",
     ]
-    assert table.rows[1] == ["ld *", "1,500 ± 118", "25.00 ± 1.98%", "< 3.62e-02", "0", "100"]
+    assert table.rows[1] == ["ld *", "1,500 ± 120", "25.00 ± 1.98%", "< 3.62e-02", "0", "100"]
 
 
 def test_one_frame_has_no_interval_and_one_scheduler_no_star(make_cell):
@@ -71,3 +71,35 @@ def test_snr_for_the_target(make_cell):
     table = tables_of(*cells)[-1]
     assert table.title.startswith("SNR for a BLER of 0.01")
     assert table.rows == [["lbp", "2.50", "+0.00"], ["ld", "2.00", "+0.50"], ["weak", "not crossed", ""]]
+
+
+def test_a_schedule_that_loses_blocks_has_no_star_and_a_note(make_cell):
+    (table,) = tables_of(make_cell("lbp", [100] * 100, 1), make_cell("short", [38] * 100, 98))
+    assert column(table, "scheduler") == ["lbp *", "short"]
+    assert table.notes == [
+        "short: not ranked: its BLER is clearly above lbp's: 98 of 100 blocks lost, against 1 of 100"
+    ]
+
+
+def test_under_crc_the_star_and_the_reduction_go_by_cost(link_cells):
+    (table,) = tables_of(*link_cells[:2])
+    assert table.title == (
+        "a, Es/N0 1 dB (Eb/N0 0.00 dB), channel rayleigh, receiver srsran, sum-product, 5 iterations, "
+        "stop crc, designed at 1 dB"
+    )
+    assert table.header[:5] == ["scheduler", "cost", "tests", "NMP", "reduction"]
+    assert column(table, "scheduler") == ["lbp *", "eager"]
+    assert table.rows[1][1:3] == ["115", "10.00"]
+    assert table.rows[1][4].startswith("-12.20")
+
+
+def test_decoders_share_a_table(make_cell):
+    (table,) = tables_of(
+        *(make_cell(n, [nmp] * 2, decoder=d) for d in "xy" for n, nmp in [("lbp", 9), ("ld", 6)])
+    )
+    assert [row[:2] for row in table.rows] == [["lbp", "x"], ["ld *", "x"], ["lbp", "y"], ["ld *", "y"]]
+
+
+def test_times(make_cell):
+    _, table = tables_of(make_cell("lbp", [9] * 50, design_seconds=1.5), timing=True)
+    assert table.rows == [["lbp", "1.50", "0.001", "50,000"]]

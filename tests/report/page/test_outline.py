@@ -1,5 +1,5 @@
 from harness.campaign.statistics import summarise
-from harness.report.outline import make_outline
+from harness.report.page.outline import make_outline
 
 
 def outline(cells):

@@ -4,10 +4,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from harness import Schedule
 from harness.campaign.statistics import summarise
-from harness.report.canvas import export, inches, legible
-from harness.report.draw_chart import draw_chart
-from harness.report.draw_sheet import draw_sheet
-from harness.report.outline import make_outline
+from harness.report.figures import drawing
+from harness.report.figures.canvas import export, inches, legible
+from harness.report.figures.draw_chart import draw_chart
+from harness.report.figures.draw_schedules import draw_sheet
+from harness.report.page.outline import make_outline
 
 pytestmark = pytest.mark.filterwarnings("error")  # Matplotlib only warns of a missing glyph.
 
@@ -91,3 +92,23 @@ def test_a_sheet_shows_check_0_at_the_top(make_cell):
             x, y = figure.axes[0].transData.transform(centre).astype(int)
             dark += [check] * int(pixels[y, x, 0] < 128)
     assert dark == [5, 0, 1, 2, 3, 4]
+
+
+def test_the_overview_of_costs_fits_its_page(link_cells):
+    overview = make_outline(link_cells, summarise(link_cells)).figures[0]
+    figure = draw_chart(overview.content)
+    boxes = [axes.get_tightbbox(FigureCanvasAgg(figure).get_renderer()) for axes in figure.axes]
+    assert (overview.stem, [box.count_overlaps(boxes) for box in boxes]) == ("figures/cost", [1, 1])
+    assert all(figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max) for box in boxes)
+
+
+@pytest.mark.parametrize(
+    ("helper", "drawn_here"), [(drawing._HELPER, 2), ("raise SystemExit(1)", 3)], ids=["sound", "failing"]
+)
+def test_another_process_draws_the_same_bytes(make_cell, monkeypatch, helper, drawn_here):
+    sheets = [contents([make_cell("a", schedule=Schedule.periodic([check, 5]))])[0] for check in range(3)]
+    alone, here = drawing.draw_all(sheets, 1), []
+    monkeypatch.setattr(drawing, "_draw", lambda sheet: here.append(sheet) or alone[sheets.index(sheet)])
+    monkeypatch.setattr(drawing, "_WORTH_A_PROCESS", 1)
+    monkeypatch.setattr(drawing, "_HELPER", helper)
+    assert (drawing.draw_all(sheets, 2), len(here)) == (alone, drawn_here)

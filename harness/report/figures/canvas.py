@@ -1,14 +1,16 @@
 """The paper that figures are drawn on. Nothing here reads pyplot or changes matplotlib's settings."""
 
+import copy
 import io
 import textwrap
+from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 
-from .escaping import code_point, plain_text
+from ..escaping import code_point, plain_text
 
 WIDTH = 7.16
 """Inches: both columns of an IEEE page."""
@@ -16,7 +18,12 @@ FONT_SIZE = 8
 INK, RULE = "#1a1a1a", "#8c8c8c"
 _FAMILY = "DejaVu Sans"  # Ships with matplotlib, so every machine has it.
 _FONT = FontProperties(family=[_FAMILY], size=FONT_SIZE)
-_DPI = 200
+_DPI = 160
+# No date, so that the same figure gives the same bytes; and quick compression, at a few more bytes.
+_SAVING: dict[str, dict[str, Any]] = {
+    "png": {"pil_kwargs": {"compress_level": 3}},
+    "pdf": {"metadata": {"CreationDate": None}},
+}
 
 
 def inches(text: str) -> float:
@@ -47,15 +54,15 @@ def new_figure(height: float) -> Figure:
 
 
 def export(figure: Figure) -> dict[str, bytes]:
-    """The figure by suffix. The files carry no date, so the same figure gives the same bytes."""
+    """The figure by suffix."""
     for text in figure.findobj(Text):
         text.set_parse_math(False)
         text.set_usetex(False)
         text.set_fontfamily(_FAMILY)
         text.set_color(INK)
     files = {}
-    for suffix, dateless in ("png", None), ("pdf", {"CreationDate": None}):
+    for suffix, settings in _SAVING.items():
         file = io.BytesIO()
-        figure.savefig(file, format=suffix, dpi=_DPI, metadata=dateless, facecolor="white")
+        figure.savefig(file, format=suffix, dpi=_DPI, facecolor="white", **copy.deepcopy(settings))
         files[suffix] = file.getvalue()
     return files

@@ -1,4 +1,4 @@
-from harness.report.styles import assign_styles
+from harness.report.figures.styles import assign_styles
 
 
 def test_nineteen_schedulers_differ_without_colour(make_cell):

@@ -24,7 +24,8 @@ def pen(style: Style, **changes: Any) -> dict[str, Any]:
     """The keywords of a Line2D in a style."""
     return {
         "color": style.colour,
-        "linewidth": 1,
+        "linewidth": style.width,
+        "zorder": 2 + style.width / 10,
         "linestyle": (0, style.dashes) if style.dashes else "-",
         "marker": style.marker,
         "markersize": {"*": 6.5, "s": 3.8, "D": 3.6}.get(style.marker, 4.8),
@@ -34,7 +35,7 @@ def pen(style: Style, **changes: Any) -> dict[str, Any]:
     }
 
 
-def draw_panel(axes: Axes, panel: Panel, styles: list[Style]) -> None:
+def draw_panel(axes: Axes, panel: Panel, styles: list[Style], *, small: bool = False) -> None:
     """The axes come with their horizontal limits set."""
     axes.set_xlabel(panel.x_label, fontsize=FONT_SIZE)
     axes.set_ylabel(panel.y_label, fontsize=FONT_SIZE)
@@ -42,7 +43,7 @@ def draw_panel(axes: Axes, panel: Panel, styles: list[Style]) -> None:
     axes.spines[:].set_color(RULE)
     axes.set_axisbelow(True)
     axes.grid(color=_GRID, linewidth=0.6)
-    _use_round_numbers(axes.xaxis, axes.get_xlim(), 6 if axes.get_xlim()[1] < 8e4 else 5)
+    _use_round_numbers(axes.xaxis, axes.get_xlim(), 6 if axes.get_xlim()[1] < 8e4 and not small else 5)
     if panel.kind == "histograms":
         _draw_histograms(axes, panel, styles)
         return
@@ -62,16 +63,21 @@ def draw_panel(axes: Axes, panel: Panel, styles: list[Style]) -> None:
     for index, (series, style) in enumerate(zip(panel.series, styles, strict=True)):
         _draw_line(axes, series, style, index, len(styles), log=panel.kind == "log")
     if panel.kind == "linear":
-        _use_round_numbers(axes.yaxis, axes.get_ylim(), 8)
+        if small:
+            axes.set_ylim(0, 1.06 * max(heights) or 1)
+        _use_round_numbers(axes.yaxis, axes.get_ylim(), 5 if small else 8, thousands=small)
 
 
-def _use_round_numbers(axis: Axis, limits: tuple[float, float], most: int) -> None:
+def _use_round_numbers(
+    axis: Axis, limits: tuple[float, float], most: int, *, thousands: bool = False
+) -> None:
     """Ticks with no offset, all to the same number of decimals. Millions are too wide to write out."""
     low, high = limits
     ticks = [t for t in MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high) if low <= t <= high]
-    unit, suffix = (1e6, "M") if high >= 1e6 else (1, "")
+    unit, suffix = (1e6, "M") if high >= 1e6 else (1e3, "k") if thousands and high >= 5e3 else (1, "")
     decimals = max(0, math.ceil(-math.log10((ticks[1] - ticks[0]) / unit) - 1e-6))
-    axis.set_ticks(ticks, [f"{tick / unit:z,.{decimals}f}{suffix}".replace("-", "−") for tick in ticks])
+    labels = ["0" if suffix and not tick else f"{tick / unit:z,.{decimals}f}{suffix}" for tick in ticks]
+    axis.set_ticks(ticks, [label.replace("-", "−") for label in labels])
 
 
 def _use_decades(axes: Axes, low: float, high: float) -> None:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from .canvas import FONT_SIZE, RULE, WIDTH, legible, new_figure
-from .pictures import COLUMNS, Picture, Sheet
+from .schedule_pictures import COLUMNS, Picture, Sheet
 
 _FAINTEST = 0.35
 _TITLE_LINES = 3

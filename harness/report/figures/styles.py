@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..campaign.cell import Cell
+from ...campaign.cell import Cell
 
 # Okabe and Ito's colours, which the colour-blind can tell apart, with a dark violet in place of yellow.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#332288", "#56b4e9")
@@ -19,9 +19,11 @@ class Style:
     filled: bool
     dashes: tuple[float, ...]
     """Lengths of ink and gap, in line widths. Empty for a solid line."""
+    width: float = 1
 
 
 BASELINE_STYLE = Style("#000000", "*", True, ())
+BACKGROUND_STYLE = Style("#c4c4c4", "", True, (), 0.6)
 
 
 def _style(index: int) -> Style:

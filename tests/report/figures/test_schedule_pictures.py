@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from harness import Schedule
-from harness.report.pictures import raster, schedule_sheets
-from harness.report.styles import assign_styles
+from harness.report.figures.schedule_pictures import raster, schedule_sheets
+from harness.report.figures.styles import assign_styles
 
 
 def slow_raster(steps, checks, width, height):

@@ -1,0 +1,1 @@
+"""report.html, and the choice of the tables and figures that it holds."""

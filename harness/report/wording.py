@@ -1,0 +1,64 @@
+"""How tables, figures and the verdict name a case and its settings."""
+
+from collections.abc import Iterable, Sequence
+
+from ..campaign.cell import Cell
+
+WIDTH = 100
+"""Columns of a terminal."""
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def listed(names: Iterable[str]) -> str:
+    *first, last = dict.fromkeys(names)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def measure(cell: Cell) -> str:
+    """What schedulers are judged by."""
+    return "cost" if cell.stop == "crc" else "NMP"
+
+
+def snr_name(cell: Cell) -> str:
+    return "Es/N0" if cell.qm > 1 else "SNR"
+
+
+def decoding(cell: Cell) -> str:
+    """The receiver, and the decoder unless it has the same name."""
+    receiver = [f"receiver {cell.receiver}"] if cell.receiver else []
+    return ", ".join(receiver + [cell.decoder] * (cell.decoder != cell.receiver))
+
+
+def heading(*cells: Cell, snr: bool = True) -> str:
+    """What the cells of one code have in common."""
+    cell = cells[0]
+    parts = [cell.code if cell.label == cell.code else f"{cell.label}: {cell.code}"]
+    if snr and all(other.snr_db == cell.snr_db for other in cells):
+        parts.append(f"{snr_name(cell)} {cell.snr_db:.4g} dB (Eb/N0 {cell.ebn0_db:.2f} dB)")
+    if cell.channel != Cell.channel:
+        parts.append(f"channel {cell.channel}")
+    if all(other.decoder == cell.decoder for other in cells):
+        parts.append(decoding(cell))
+    elif cell.receiver:
+        parts.append(f"receiver {cell.receiver}")
+    parts += [count(cell.iterations, "iteration"), f"stop {cell.stop}"]
+    if cell.stop == "crc" and cell.test_cost != Cell.test_cost:
+        parts.append(f"test cost {cell.test_cost:g}")
+    if cell.design_snr_db is not None:
+        parts.append(f"designed at {cell.design_snr_db:.4g} dB")
+    return ", ".join(parts + [f"seed {cell.seed}"] * bool(cell.seed))
+
+
+def legend(cells: Sequence[Cell]) -> str:
+    """The terms that the tables use."""
+    terms = ["NMP is the mean number of messages passed in a frame."]
+    if any(cell.stop == "crc" for cell in cells):
+        terms.append("Cost adds a charge for each CRC test.")
+    terms.append("A reduction is the saving against lbp, plain row order, on the same frames.")
+    terms.append("± and [ ] are 95% intervals. * marks the best and those that cannot be told apart from it.")
+    if any(cell.printed for cell in cells):
+        terms.append("A printed value is the one published in the suite's paper.")
+    return " ".join(terms)
