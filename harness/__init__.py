@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .errors import NotApplicable as NotApplicable
     from .errors import PluginError as PluginError
     from .files.schedules import read_schedule as read_schedule
+    from .files.tables import read_table as read_table
     from .files.text import read_text as read_text
     from .model.channel import Channel as Channel
     from .model.channel import Receiver as Receiver
@@ -35,6 +36,7 @@ _HOMES = {
     "api": ("compare", "decode", "design", "load_code"),
     "errors": ("InputError", "NotApplicable", "PluginError"),
     "files.schedules": ("read_schedule",),
+    "files.tables": ("read_table",),
     "files.text": ("read_text",),
     "model.channel": ("Channel", "Receiver"),
     "model.code": ("Code",),

@@ -7,4 +7,6 @@ from surface import surface
 def test_every_released_name_argument_flag_option_and_field_is_still_there():
     released = json.loads((Path(__file__).parent / "data" / "release-0.1.0" / "surface.json").read_text())
     assert len(released) > 400
-    assert set(released) - set(surface()) == set()
+    present = set(surface())
+    relaxed = {item.replace("=<auto>", "=<required>") for item in present}  # An option may become optional.
+    assert set(released) - present - relaxed == set()

@@ -89,7 +89,8 @@ class Progress:
             return
         share = done / (done + left or 1)
         eta = "" if seconds is None else f", about {datetime.timedelta(seconds=round(seconds))} left"
-        line = _fitted(f"{stage}: {int(100 * share)}% decoded{eta} ({detail})")
+        decoded = f"{int(100 * share)}% decoded{eta} ({detail})" if done + left else detail
+        line = _fitted(f"{stage}: {decoded}")
         if sys.stderr.isatty():
             self._draw(share, line)
         else:

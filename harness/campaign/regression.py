@@ -6,7 +6,7 @@ Every tolerance is four standard errors, which an honest run exceeds once in 16,
 import json
 import math
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,12 +19,20 @@ _TAIL = math.erfc(SIGMAS / math.sqrt(2)) / 2
 
 
 class Published(NamedTuple):
+    folder: Path
     rows: list[Row]
     suite: str
-    search_spread: dict[str, dict[str, float]]
+    search_spread: Mapping[str, dict[str, float]] = {}
     """For a search, the standard deviation between seeds of its `nmp` and `bler`, as fractions."""
-    claims: dict[str, list[str]]
+    claims: Mapping[str, list[str]] = {}
     """A scheduler must reach the printed reductions of these, with a BLER no worse than lbp's."""
+    no_worse: Sequence[str] = ()
+    """These must cost no more than lbp and lose no more blocks, in every case."""
+    schedulers: Sequence[str] = ()
+    """Those to run again. By default all."""
+    frames: int = 50_000
+    fresh_frames: bool = False
+    """Whether to take another seed than the published results did."""
 
 
 class Verdict(NamedTuple):
@@ -40,7 +48,7 @@ def load_published(folder: Path) -> Published:
     results, settings = read_text(folder / "results.json"), read_text(folder / "regress.toml")
     try:
         rows = [row for row in json.loads(results) if row["status"] == "ok"]
-        published = Published(rows, **tomllib.loads(settings))
+        published = Published(folder, rows, **tomllib.loads(settings))
     except (ValueError, TypeError, KeyError) as error:
         raise InputError(f"{folder} does not hold a valid results.json and regress.toml: {error}") from None
     if not rows:
@@ -60,24 +68,42 @@ def errors_allowed(frames: int, other: Row, row_errors: int, slack: float = 0) -
     return int(binom.ppf(_TAIL, total, shares[0])), int(binom.isf(_TAIL, total, shares[1]))
 
 
+def _margin(new: Row, old: Row, error: str, slack: float = 0) -> float:
+    # A few frames may all stop alike, and then the published spread says more than their own.
+    own = max(new[error], old[error] * math.sqrt(old["frames"] / new["frames"]))
+    return SIGMAS * math.hypot(own, old[error], slack)
+
+
 def judge(published: Published, fresh: Sequence[Row]) -> Iterator[Verdict]:
     """Verdicts on the published rows of every scheduler that was run again."""
     rows = {(row["label"], row["snr_db"], row["scheduler"]): row for row in fresh}
     asked = {row["scheduler"] for row in fresh}
     for old in (row for row in published.rows if row["scheduler"] in asked):
-        name, case = (old["label"], old["scheduler"]), (old["label"], old["snr_db"])
+        is_sweep = len({row["snr_db"] for row in published.rows if row["label"] == old["label"]}) > 1
+        label, case = old["label"] + f", {old['snr_db']:g} dB" * is_sweep, (old["label"], old["snr_db"])
+        name = label, old["scheduler"]
         new = rows.get((*case, old["scheduler"]))
         if new is None or new["status"] != "ok":
             yield Verdict(*name, "result", new["note"] if new else "missing from the suite", "ok", False)
             continue
         # Another CPU or library version may send a search down another path, as another seed would.
         spread = published.search_spread.get(old["scheduler"], {})
-        errors = new["nmp_se"], old["nmp_se"], math.sqrt(2) * spread.get("nmp", 0) * old["nmp"]
-        margin = SIGMAS * math.hypot(*errors)
+        margin = _margin(new, old, "nmp_se", math.sqrt(2) * spread.get("nmp", 0) * old["nmp"])
         agrees = abs(new["nmp"] - old["nmp"]) <= margin
         yield Verdict(
             *name, "NMP as published", f"{new['nmp']:.1f}", f"{old['nmp']:.1f} ± {margin:.1f}", agrees
         )
+
+        if new["stop"] == "crc":
+            margin = _margin(new, old, "cost_reduction_se")
+            saved, before = new["cost_reduction"], old["cost_reduction"]
+            agrees = abs(saved - before) <= margin
+            yield Verdict(
+                *name, "cost saved as published", f"{saved:.2%}", f"{before:.2%} ± {margin:.2%}", agrees
+            )
+        if old["scheduler"] in published.no_worse:
+            saved = new["cost_reduction"]
+            yield Verdict(*name, "cost against lbp", f"{saved:.2%} saved", "at least 0%", saved >= 0)
 
         count = new["block_errors"]
         low, high = errors_allowed(new["frames"], old, count, math.sqrt(2) * spread.get("bler", 0))
@@ -93,6 +119,6 @@ def judge(published: Published, fresh: Sequence[Row]) -> Iterator[Verdict]:
             yield Verdict(
                 *name, "reduction as printed", f"{found or 0:.2%}", f"at least {least:.2%}", reached
             )
-            if (baseline := rows[(*case, "lbp")])["status"] == "ok":
-                _, high = errors_allowed(new["frames"], baseline, count)
-                yield Verdict(*name, "block errors against lbp", str(count), f"at most {high}", count <= high)
+        if (printed or old["scheduler"] in published.no_worse) and rows[(*case, "lbp")]["status"] == "ok":
+            _, high = errors_allowed(new["frames"], rows[(*case, "lbp")], count)
+            yield Verdict(*name, "block errors against lbp", str(count), f"at most {high}", count <= high)

@@ -10,7 +10,7 @@ import click
 
 from .. import __version__
 from ..errors import InputError, NotApplicable, PluginError, describe, unknown_name
-from . import check, export, listing, regress, report, run, schedule
+from . import check, export, listing, regress, report, run, schedule, table
 from .common import BAD_INPUT, FAILED, INTERRUPTED, TRACEBACK, complain, show_traceback, warnings_as_lines
 
 
@@ -37,6 +37,7 @@ def commands() -> None:
 for _command in (
     run.run,
     schedule.schedule,
+    table.table,
     report.report,
     regress.regress,
     listing.list_plugins,

@@ -6,22 +6,25 @@ import click
 
 from .common import FAILED, Count, complain, load_registry
 
+_FOLDERS = ("results/paper", "results/link", "results/link-aerial")
+
 
 @click.command()
 @click.option(
     "--published",
+    "folders",
+    multiple=True,
     type=click.Path(file_okay=False, path_type=Path),
-    default="results/paper",
-    show_default=True,
-    help="The folder with results.json and regress.toml.",
+    help=f"A folder with results.json and regress.toml.  [default: {', '.join(_FOLDERS)}]",
 )
 @click.option("--scheduler", "schedulers", multiple=True, metavar="NAME", help="Only these, and lbp.")
-@click.option(
-    "--frames", type=Count(), default=50_000, show_default=True, help="Frames per cell; at least 100."
-)
+@click.option("--frames", type=Count(), help="Frames per cell; at least 100.  [default: the folder's]")
 @click.option("--workers", type=int, help="Threads.  [default: one per core]")
-def regress(published: Path, schedulers: tuple[str, ...], frames: int, workers: int | None) -> int:
+def regress(
+    folders: tuple[Path, ...], schedulers: tuple[str, ...], frames: int | None, workers: int | None
+) -> int:
     """Design and simulate anew, and compare with the published results and the paper."""
+    from ..campaign.exact_digits import judge_digits
     from ..campaign.execution import execute
     from ..campaign.regression import SIGMAS, judge, load_published
     from ..campaign.request import BASELINE, Request
@@ -32,25 +35,38 @@ def regress(published: Path, schedulers: tuple[str, ...], frames: int, workers: 
     from ..report.formats import TABLE_WRITERS
     from ..report.tables import Table
 
-    record = load_published(published)
-    known = list(dict.fromkeys(row["scheduler"] for row in record.rows))
-    for name in set(schedulers) - set(known):
-        raise unknown_name("published scheduler", name, known)
-    request = Request(
-        suite=record.suite,
-        schedulers=[BASELINE, *(schedulers or known)],
-        frames=whole_number("frames", frames, 100, 10**12),
-        seed=record.rows[0]["seed"],
+    records, registry = (
+        [load_published(folder) for folder in folders or map(Path, _FOLDERS)],
+        load_registry(()),
     )
-    campaign = Campaign(request, load_registry(()))
-    execute(campaign, command="regress", out=None, workers=workers, progress=True)
-    verdicts = list(judge(record, summarise(campaign.cells)))
+    known = [list(dict.fromkeys(row["scheduler"] for row in record.rows)) for record in records]
+    for name in set(schedulers).difference(*known):
+        raise unknown_name("published scheduler", name, dict.fromkeys(name for own in known for name in own))
+    tables, verdicts = [], []
+    for record, own in zip(records, known, strict=True):
+        if not (chosen := [name for name in own if name in (schedulers or record.schedulers or own)]):
+            continue
+        request = Request(
+            suite=record.suite,
+            receiver=record.rows[0].get("receiver"),
+            schedulers=[BASELINE, *chosen],
+            frames=whole_number("frames", record.frames if frames is None else frames, 100, 10**12),
+            seed=record.rows[0]["seed"] + record.fresh_frames,
+        )
+        campaign = Campaign(request, registry)
+        execute(campaign, command="regress", out=None, workers=workers, progress=True)
+        found = [
+            *judge(record, summarise(campaign.cells)),
+            *judge_digits(record, registry, request.schedulers),
+        ]
+        lines = [[*verdict[:-1], "ok" if verdict.passed else "FAILED"] for verdict in found]
+        header = ["code", "scheduler", "comparison", "found", "allowed", "verdict"]
+        title = f"Against {record.folder}, exactly or within {SIGMAS} standard errors"
+        tables.append(Table(title, header, lines, [], figures=False))
+        verdicts += found
     failures = [verdict for verdict in verdicts if not verdict.passed]
-    lines = [[*verdict[:-1], "ok" if verdict.passed else "FAILED"] for verdict in verdicts]
-    header = ["code", "scheduler", "comparison", "found", "allowed", "verdict"]
-    table = Table(f"Against {published}, within {SIGMAS} standard errors", header, lines, [], figures=False)
     click.echo(
-        TABLE_WRITERS["table"]([table], f"{len(verdicts) - len(failures)} passed, {len(failures)} failed"),
+        TABLE_WRITERS["table"](tables, f"{len(verdicts) - len(failures)} passed, {len(failures)} failed"),
         nl=False,
     )
     for failure in failures:

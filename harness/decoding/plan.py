@@ -36,7 +36,7 @@ def make_plan(code: Code, schedule: Schedule, budget: int, stop: str) -> Plan:
     last = run.step_starts[1:] - 1
     flags = np.zeros(len(spent), np.uint8)
     flags[last] = ENDS_STEP
-    if stop == "crc" and run.tests is not None:
+    if stop in ("crc", SENT_ZEROS) and run.tests is not None:
         flags[last[run.tests]] |= TESTS
     elif stop in ("iteration", "crc"):
         flags[last[np.diff(spent[last] // (2 * code.edges), prepend=0) > 0]] |= TESTS
@@ -45,7 +45,7 @@ def make_plan(code: Code, schedule: Schedule, budget: int, stop: str) -> Plan:
     elif stop != "none":
         flags[last] |= TESTS
     flags[-1] |= TESTS
-    ends = np.flatnonzero(flags & TESTS) if stop == "crc" else last
+    ends = np.flatnonzero(flags & TESTS) if stop in ("crc", SENT_ZEROS) else last
     stages = repacking_stages(code, spent, ends[-1:] if stop == "none" else ends)
     return Plan(
         run.checks, flags, spent, stages, fingerprints(code, stop), _overlapping(code, schedule), stop

@@ -60,7 +60,7 @@ def as_text(content: Document) -> str:
     return "\n".join([*header, *lines, ""])
 
 
-def _c_literal(value: object) -> str:
+def c_literal(value: object) -> str:
     if isinstance(value, int | float):
         number = int(value) if isinstance(value, bool) else value
         return f"({number})" if number < 0 else str(number)
@@ -90,7 +90,7 @@ def as_c(content: Document, name: str) -> str:
     fields = content.fields | {"length": len(order), "grouped": grouped}
     tests: Any = fields.pop("tests", None)
     lines = [f"#ifndef {prefix}_H", f"#define {prefix}_H", "", "#include <stdint.h>", ""]
-    lines += [f"#define {prefix}_{key.upper()} {_c_literal(value)}" for key, value in fields.items()]
+    lines += [f"#define {prefix}_{key.upper()} {c_literal(value)}" for key, value in fields.items()]
     ending = "then start again" if content.fields["repeats"] else "once"
     lines += ["", f"/* Update these {content.fields['unit']}, counted from 0, in turn, {ending}. */"]
     lines += [c_array(f"{name}_order", order), ""]

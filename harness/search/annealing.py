@@ -23,7 +23,7 @@ def _move(rows: Indices, source: int, target: int) -> None:
 
 
 @inline
-def _mutate(rows: Indices, place: int, count: int, rng: np.random.Generator) -> None:
+def mutate(rows: Indices, place: int, count: int, rng: np.random.Generator) -> None:
     """The sequence runs past the horizon, so a move from or to its end inserts or deletes a step."""
     kind, last = rng.random(), len(rows) - 1
     other = min(place + int((count + 1.0) ** rng.random()), last)
@@ -62,7 +62,7 @@ def _walk(
     to_come = cost - trace.paid[: steps + 1]
     for _ in range(moves):
         place = min(int(rng.random() ** 1.5 * steps), len(to_come) - 1)
-        _mutate(candidate, place, count, rng)
+        mutate(candidate, place, count, rng)
         new_cost, new_steps = _cost(model, candidate, trace, stalls)
         # Few frames reach the late steps. One temperature for all would leave those in disorder.
         accepted = new_cost - cost < heat * to_come[place] / count * rng.exponential()

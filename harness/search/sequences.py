@@ -1,6 +1,7 @@
 """Search free sequences of checks or layers for the least expected cost of decoding."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,12 +18,17 @@ from .replanning import replan
 
 # In standard deviations of a frame's mean entropy. Bad frames set the tail, so they get more lanes.
 _DEVIATIONS = np.linspace(-3.2, 1.5, LANES)
-_WRONG_PER_ERASURE = 0.3  # Error rate over entropy, which is 0.25 to 0.35 for most BI-AWGN channels.
+_SHARES = np.exp(-(_DEVIATIONS**2) / 2) / np.exp(-(_DEVIATIONS**2) / 2).sum()
+# Over a span, three lanes stay at its lower end, where frames fail. The others stand for a fifth of it each.
+_SPAN_DEVIATIONS = np.array([-2.5, -1.2, 0, 0, 0, 0, 0, 0])
+_SPAN_MARGINS = np.array([0, 0, 0, 0.2, 0.4, 0.6, 0.8, 1])
+_SPAN_SHARES = np.array([0.005, 0.025, 0.07, 0.2, 0.2, 0.2, 0.2, 0.1])
+WRONG_PER_ERASURE = 0.3  # Error rate over entropy, which is 0.25 to 0.35 for most BI-AWGN channels.
 _SNR_RANGE_DB = -70.0, 16.0
 _OPTIMISM = 0.3  # In those deviations: the searched sequence will stop sooner than the one measured.
 
 
-def _spread_db(code: Code, snr_db: float) -> float:
+def spread_db(code: Code, snr_db: float) -> float:
     """The change of SNR that moves a frame's mean entropy by one standard deviation, up to 3 dB."""
     sent, noise, step_db = np.count_nonzero(code.copies), np.linspace(-12, 12, 481), 0.01
     density = np.exp(-(noise**2) / 2) / np.exp(-(noise**2) / 2).sum()
@@ -33,7 +39,7 @@ def _spread_db(code: Code, snr_db: float) -> float:
     return min(step_db * deviation / float(mean - better), 3.0)
 
 
-def _as_bpsk(problem: Settings) -> tuple[np.ndarray, float]:
+def as_bpsk(problem: Settings) -> tuple[np.ndarray, float]:
     """The copies of each column, and the SNR, at which BPSK would tell the decoder as much."""
     if problem.code.qm <= 2 and problem.link.is_awgn:
         return problem.code.copies, problem.snr_db
@@ -75,9 +81,13 @@ class SequenceSearch:
     """Improves the first `horizon` iterations of a sequence of checks.
 
     With `lift`, a divisor of Z, the checks of a layer whose rows agree modulo `lift` stay together.
+    With `span_db`, the cost is the mean relative one from the problem's SNR to so many dB above it.
     """
 
-    def __init__(self, problem: Settings, *, horizon: int, lift: int | None = None) -> None:
+    def __init__(
+        self, problem: Settings, *, horizon: int, lift: int | None = None, span_db: float = 0
+    ) -> None:
+        self._span_db = span_db
         code = self._code = problem.code
         horizon = whole_number("horizon", horizon, 1, problem.iterations)
         self._rows, self._columns, self._pruned = _fold(code, lift)
@@ -88,24 +98,23 @@ class SequenceSearch:
         watched = watched_columns(code, problem.stop)
         weights = np.bincount(self._columns[watched], minlength=count) / np.bincount(self._columns)
         costs = np.bincount(self._rows, code.check_degrees) / np.bincount(self._rows)
-        shares = np.exp(-(_DEVIATIONS**2) / 2)
         self._model = Model(
             starts=np.cumsum(np.r_[0, np.bincount(edges // count)], dtype=np.int32),
             edge_columns=(edges % count).astype(np.int32),
             costs=costs / costs.sum(),
             erasures=lanes(count),
-            weights=weights * self._group * _WRONG_PER_ERASURE,
-            shares=shares / shares.sum(),
+            weights=weights * self._group * WRONG_PER_ERASURE,
+            shares=_SHARES,
             payments=_payments(problem.stop, horizon),
             horizon=horizon + 1e-9,
             floor=10 ** (-270 / max(30, int(np.bincount(edges % count).max()))),
         )
-        self._strengths, snr_db = _as_bpsk(problem)
+        self._strengths, snr_db = as_bpsk(problem)
         self._set_channel(float(np.clip(snr_db, *_SNR_RANGE_DB)))
 
-    def _set_channel(self, snr_db: float, optimism: float = 0.0) -> None:
+    def _set_channel(self, snr_db: float, deviations: Any = _DEVIATIONS, margins_db: Any = 0.0) -> None:
         copies, kinds = np.unique(self._strengths, return_inverse=True)
-        snrs_db = snr_db + _spread_db(self._code, snr_db) * (_DEVIATIONS + optimism)
+        snrs_db = snr_db + spread_db(self._code, snr_db) * deviations + margins_db
         for lane, snr in enumerate(10 ** (snrs_db / 10) / 2):
             rates = (np.bincount(self._columns, entropy(copies * snr)[kinds]) + self._pruned) / self._group
             # The cap lets a check divide one input out.
@@ -119,7 +128,8 @@ class SequenceSearch:
 
     def calibrate(self, checks: ArrayLike, nmp: ArrayLike) -> None:
         """Set the model's SNR so that it agrees with the messages that frames took under a sequence."""
-        model = self._model._replace(payments=np.arange(len(self._model.payments)) / PAYMENT_POINTS)
+        clock = np.arange(len(self._model.payments)) / PAYMENT_POINTS
+        model = self._model._replace(payments=clock, shares=_SHARES)
         rows, trace = self._to_rows(checks), empty_trace(model)
         mean = np.minimum(np.asarray(nmp) / (2 * self._code.edges), model.horizon).mean()
         low, high = _SNR_RANGE_DB
@@ -128,7 +138,13 @@ class SequenceSearch:
             # Where nothing decodes there is nothing to learn: design for a channel on which some frames do.
             is_slower = evaluate(model, rows, trace)[0] > min(mean, 0.95 * model.horizon)
             low, high = (middle, high) if is_slower else (low, middle)
-        self._set_channel(high, _OPTIMISM)
+        if not self._span_db:
+            self._set_channel(high, _DEVIATIONS + _OPTIMISM)
+            return
+        self._set_channel(high, _SPAN_DEVIATIONS + _OPTIMISM, self._span_db * _SPAN_MARGINS)
+        times = [evaluate(model._replace(shares=alone), rows, trace)[0] for alone in np.eye(LANES)]
+        shares = _SPAN_SHARES / np.maximum(times, 0.1)
+        self._model = self._model._replace(shares=shares / shares.sum())
 
     def improve(
         self,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from harness import DynamicSchedule, Schedule, hookimpl
 
-from . import aperiodic, bgss, ebp, file, lbp, ld, lphd, nested, nw_rbp, oss, plain, rb_lbp, ssbp
+from . import aperiodic, bgss, ebp, file, lbp, ld, lphd, nested, nw_rbp, oss, plain, rb_lbp, ssbp, table
 
 
 @hookimpl
@@ -18,6 +18,8 @@ def register_schedulers() -> dict[str, Callable[..., Schedule | DynamicSchedule]
         "ssbp-gap": ssbp.ssbp_gap,
         "ssbp": ssbp.ssbp,
         "aperiodic": aperiodic.aperiodic,
+        "aperiodic-layers": aperiodic.aperiodic_layers,
+        "table": table.table,
         "flooding": plain.flooding,
         "reverse": plain.reverse,
         "core-last": plain.core_last,

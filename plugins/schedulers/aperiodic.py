@@ -1,21 +1,15 @@
-"""A free sequence of updates, searched for the least expected work. See docs/aperiodic.md."""
+"""A free sequence of updates, searched for the least expected cost. See docs/aperiodic.md."""
 
-import dataclasses
-import math
 from typing import Literal
 
-import numpy as np
+from harness import InputError, NotApplicable, Problem, Schedule
+from harness.search import LayerSearch
 
-from harness import Code, Frames, InputError, Problem, Schedule
-from harness.search import SequenceSearch
-
-from ..layers import blocks_of, layer_degrees, stall_cycles
+from .free_sequence import free_sequence
+from .link_family import all_links, one_link
 from .plain import seeded
 
-_RUN_EFFORT = 800  # A longer search gains less than another start.
-_LONGEST_HORIZON = 32
-_MOST_UPDATES = 250_000  # Edges × horizon of the folded graph. Larger ones would get too few rounds.
-_SIMULATED_ITERATIONS = 100
+RECEIVER_SPAN_DB = 6.0
 
 
 def aperiodic(
@@ -25,102 +19,35 @@ def aperiodic(
     level: Literal["checks", "layers"] | None = None,
     latency: int = 0,
     seed: int = 0,
+    span: float | None = None,
+    portable: bool = False,
 ) -> Schedule:
     """Our search for a free sequence, in which checks repeat or rest as the stop rule rewards."""
-    for name, value, low, high in ("effort", effort, 1, 10**6), ("latency", latency, 0, 1000):
+    if span is None:
+        span = RECEIVER_SPAN_DB if problem.whole_layers else 0.0
+    limits = ("effort", effort, 1, 10**6), ("latency", latency, 0, 1000), ("span", span, 0, 30)
+    for name, value, low, high in limits:
         if not low <= value <= high:
             raise InputError(f"{name} must be from {low} to {high:,}, not {value}")
     if latency and level == "checks":
         raise InputError("latency counts stalls between layers, so it needs level=layers")
-    code, rng, by_layers = problem.code, seeded(problem, seed), level == "layers" or latency > 0
-    trial = dataclasses.replace(problem, iterations=min(problem.iterations, _SIMULATED_ITERATIONS))
-    # The model is calibrated on the moment that decoding succeeds, which coarser rules hide.
-    pilot = dataclasses.replace(trial, stop="core" if problem.stop == "core" else "check")
-    stalls = stall_cycles(code, latency) / blocks_of(code).sum() if latency else None
-
-    in_use = None if stalls is None else stalls[np.ix_(*[np.unique(code.check_layers)] * 2)]
-
-    def nmp_under(checks: np.ndarray) -> np.ndarray:
-        return pilot.simulate(Schedule.sequence(checks), frames=_frames(pilot, 1e8))[0].nmp
-
-    start = _fill(trial, _simple_order(code, by_layers), by_layers)
-    horizon = _horizon(trial, nmp_under(start))
-    finalists, runs = [np.arange(code.checks), start], math.ceil(effort / _RUN_EFFORT)
-    for _ in range(runs):
-        checks = start
-        for lift, share in _stages(code, horizon, by_layers):
-            search = SequenceSearch(problem, horizon=horizon, lift=lift)
-            search.calibrate(checks, nmp_under(checks))
-            found = search.improve(checks, evaluations=1e6 * share * effort / runs, rng=rng, stalls=in_use)
-            checks = _fill(trial, found, by_layers)
-            finalists.append(checks)
-    schedules = [Schedule.sequence(_fill(trial, checks, by_layers)) for checks in finalists]
-    winner = schedules[_choose(trial, schedules, stalls)]
-    return Schedule.sequence(_fill(problem, winner.checks, by_layers))
+    code, rng = problem.code, seeded(problem, seed)
+    by_layers = level == "layers" or latency > 0 or (not level and problem.whole_layers)
+    is_cut_short = problem.stop == "none" and problem.whole_layers
+    if by_layers and not latency and (problem.stop == "crc" or is_cut_short):
+        search = LayerSearch(*(all_links if portable else one_link)(problem, span))
+        layers, tests = search.run(evaluations=1e6 * effort * max(code.layers / 12, 0.5), rng=rng)
+        return Schedule.of_layers(code, layers, tests=tests)
+    if portable:
+        raise InputError("portable=true needs a --receiver whose stop rule is crc or none, and no latency")
+    return free_sequence(problem, effort=effort, by_layers=by_layers, latency=latency, span=span, rng=rng)
 
 
-def _simple_order(code: Code, by_layers: bool) -> np.ndarray:
-    """Fewest punctured bits first, then lowest degree."""
-    if by_layers or code.z > 1:
-        return code.expand(np.lexsort(layer_degrees(code)))
-    return np.lexsort((code.check_degrees, code.punctured_degrees))
+vars(aperiodic)["__later_options__"] = ("span", "portable")
 
 
-def _frames(problem: Problem, messages: float) -> int:
-    return int(np.clip(messages / problem.budget, 64, 20_000))
-
-
-def _horizon(problem: Problem, nmp: np.ndarray) -> int:
-    """The iterations worth designing: those that frames reach."""
-    iterations = nmp / (2 * problem.code.edges)
-    reached = math.ceil(min(iterations.max() + 1, 3 * iterations.mean()))
-    return min(reached, problem.iterations, _LONGEST_HORIZON, max(1, 4_000_000 // problem.code.edges))
-
-
-def _stages(code: Code, horizon: int, by_layers: bool) -> list[tuple[int | None, float]]:
-    """Each search's lift and share of the effort: whole layers first, then as fine as is affordable."""
-    if by_layers:
-        return [(1, 1.0)]
-    if code.z == 1:
-        return [(None, 1.0)]
-    divisors = [lift for lift in range(2, code.z + 1) if code.z % lift == 0]
-    affordable = [lift for lift in divisors if code.edges * horizon * lift <= _MOST_UPDATES * code.z]
-    return [(1, 0.5), (max(affordable, default=divisors[0]), 0.5)]
-
-
-def _fill(problem: Problem, checks: np.ndarray, by_layers: bool) -> np.ndarray:
-    """Spend the rest of the budget on all the checks, the one that has waited longest first."""
-    code = problem.code
-    last_update = np.full(code.checks, -1)
-    np.maximum.at(last_update, checks, np.arange(len(checks)))
-    checks = np.r_[checks, np.tile(np.argsort(last_update, kind="stable"), problem.iterations)]
-    end = np.searchsorted(np.cumsum(2 * code.check_degrees[checks]), problem.budget, side="right")
-    if by_layers and end < len(checks):
-        end -= checks[end] - code.layer_starts[code.check_layers[checks[end]]]
-    return np.asarray(checks[:end])
-
-
-def _choose(problem: Problem, schedules: list[Schedule], stalls: np.ndarray | None) -> int:
-    """The cheapest schedule among those that lose no more blocks than the first, within chance."""
-    results = problem.simulate(*schedules, frames=_frames(problem, 5e8))
-    reference = results[0].bit_errors > 0
-
-    def rank(index: int) -> tuple[bool, float]:
-        failed = results[index].bit_errors > 0
-        is_worse = failed.sum() - reference.sum() > 2 * math.sqrt((failed != reference).sum())
-        if problem.stop == "none" and stalls is None:
-            return is_worse, failed.sum() + results[index].bit_errors.mean() / problem.code.k
-        return is_worse, _mean_time(schedules[index], results[index], stalls)
-
-    return min(reversed(range(len(schedules))), key=rank)
-
-
-def _mean_time(schedule: Schedule, frames: Frames, stalls: np.ndarray | None) -> float:
-    """In iterations, with the stalls that each frame met."""
-    code, idle = frames.code, 0.0
-    if stalls is not None:
-        firsts = np.isin(schedule.checks, code.layer_starts)
-        layers, costs = code.check_layers[schedule.checks[firsts]], schedule.costs(code)
-        waited = np.cumsum(np.r_[0, stalls[layers[:-1], layers[1:]]])
-        idle = waited[np.searchsorted((np.cumsum(costs) - costs)[firsts], frames.nmp) - 1].mean()
-    return float(frames.nmp.mean() / (2 * code.edges) + idle)
+def aperiodic_layers(problem: Problem, *, effort: int = 400, seed: int = 0) -> Schedule:
+    """The same with every layer kept whole, as hardware needs."""
+    if problem.whole_layers:
+        raise NotApplicable("under a receiver, aperiodic itself keeps layers whole")
+    return aperiodic(problem, effort=effort, level="layers", seed=seed)

@@ -24,7 +24,7 @@ def swap_in(monkeypatch, name, function):
 
 def test_it_passes_as_published(cli):
     status, out, _ = regress(cli, "ld")
-    assert (status, out.splitlines()[-1]) == (0, "16 passed, 0 failed")
+    assert (status, out.splitlines()[-1]) == (0, "24 passed, 0 failed")
 
 
 def test_it_fails_when_a_scheduler_breaks_ties_the_wrong_way(cli, monkeypatch):
@@ -53,17 +53,17 @@ def test_it_fails_when_a_scheduler_raises(cli, monkeypatch):
     assert (status, "ZeroDivisionError" in err) == (1, True)
 
 
-@pytest.mark.parametrize("factor", [0.5, 1.02])
+@pytest.mark.parametrize("factor", [0.5, 1.003])
 def test_it_fails_when_messages_are_miscounted(cli, monkeypatch, factor):
-    real = simulation.make_plan
+    real = simulation._plan
 
     def miscounting(*arguments):
         plan = real(*arguments)
         return plan._replace(spent=(plan.spent * factor).astype(np.int64))
 
-    monkeypatch.setattr(simulation, "make_plan", miscounting)
+    monkeypatch.setattr(simulation, "_plan", miscounting)
     status, _, err = regress(cli, "lbp")
-    assert (status, err.count("NMP as published")) == (1, 4)
+    assert (status, err.count("exact digits")) == (1, 4)
 
 
 def test_it_fails_when_the_block_errors_differ(cli, tmp_path):

@@ -1,3 +1,4 @@
+import dataclasses
 import math
 
 import numpy as np
@@ -146,6 +147,8 @@ def assert_same(ours, theirs):
 @pytest.mark.parametrize(("code", "snr_db"), [(SMALL, 1.5), (PRUNED, 4.0)])
 @pytest.mark.parametrize("order", ["rows", "layers backwards", "at random"])
 def test_a_fixed_order_gives_the_static_result(stop, code, snr_db, order):
+    if stop == "crc":
+        code = dataclasses.replace(code, crc="16")
     checks = {
         "rows": np.arange(code.checks),
         "layers backwards": code.expand(np.arange(code.layers)[::-1]),

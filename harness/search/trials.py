@@ -1,0 +1,95 @@
+"""Try many candidates on the same frames, in the real decoder's arithmetic."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..decoding.decoder import run_plan
+from ..decoding.plan import ENDS_STEP, SENT_ZEROS, TESTS, Plan, make_plan, repacking_stages
+from ..errors import InputError
+from ..model.groups import GROUP, padded_groups
+from ..model.schedule import Schedule
+from ..model.settings import whole_number
+from ..simd import kernel, with_sign
+from ..simd.compiler import aligned_empty
+from ..simd.primitives import vectors
+from ..simulation.frames import search_chunks
+
+MAX_BYTES = 1 << 30
+
+
+@kernel
+def _as_if_zeros_were_sent(llr: np.ndarray, sent: np.ndarray, out: np.ndarray) -> None:
+    groups, columns, _ = llr.shape
+    for group in range(groups):
+        source, words = vectors(llr) + group * columns, vectors(sent) + group * sent.shape[1]
+        for column in range(columns):
+            sign = words[column >> 5] >> (column & 31) << 31
+            vectors(out)[group * columns + column] = with_sign(source[column], sign)
+
+
+class Trials:
+    """Frames of a problem, drawn once from its `rng`. The decoder must treat zeros and ones alike."""
+
+    def __init__(self, problem: Any, *, frames: int) -> None:
+        code = self._code = problem.code
+        self._problem, self._decoder = problem, problem.check_rule.fitted(code)
+        self.frames = whole_number("frames", frames, 1, MAX_BYTES // (4 * code.columns))
+        self._llr, filled = aligned_empty((padded_groups(frames), code.columns, GROUP), np.float32), 0
+        for received in search_chunks(problem, self._decoder, frames):
+            _as_if_zeros_were_sent(received.llr, received.sent, self._llr[filled:])
+            filled += len(received.llr)
+        self._no_fingerprints = np.zeros((code.columns, 2), np.uint32)
+
+    def first_right(self, schedule: Schedule, *, after: ArrayLike | None = None) -> NDArray[np.int64]:
+        """The step after which each frame's payload is first right, or the number of steps run if never.
+
+        Steps count through the repeats, as in `schedule.unroll`. Only the steps `after` and the last are
+        looked at: by default each one that completes a layer, or else Z checks.
+        """
+        code, run = self._code, schedule.unroll(self._code, self._problem.budget)
+        if after is None and code.shifts is not None:
+            plan = make_plan(code, run, self._problem.budget, "layer")
+            after = np.flatnonzero(plan.flags[run.step_starts[1:] - 1] & TESTS)
+        marks: Any = np.arange(len(run)) if after is None else after
+        marked = Schedule(run.checks, run.step_starts, False, marks)
+        plan = make_plan(code, marked, self._problem.budget, SENT_ZEROS)
+        result = run_plan(code, plan, self._decoder, self._llr, self.frames)
+        steps = np.searchsorted(plan.spent[run.step_starts[1:] - 1], result.nmp)
+        return np.where(result.success, steps, len(run)).astype(np.int64)
+
+    def first_right_layer(self, layers: ArrayLike) -> NDArray[np.int64]:
+        """The same for a sequence of whole layers, as positions in it. It is quicker, and has no budget."""
+        code, checks = self._code, self._code.expand(layers)
+        ends = np.cumsum(np.diff(code.layer_starts)[np.asarray(layers)]) - 1
+        if not len(checks):
+            raise InputError("the sequence of layers is empty")
+        spent = np.cumsum(2 * code.check_degrees[checks], dtype=np.int64)
+        flags = np.full(len(checks), ENDS_STEP, np.uint8)
+        flags[ends] |= TESTS
+        stages = repacking_stages(code, spent, ends[ends >= 0])
+        plan = Plan(checks, flags, spent, stages, self._no_fingerprints, False, SENT_ZEROS)
+        result = run_plan(code, plan, self._decoder, self._llr, self.frames)
+        places = np.searchsorted(np.r_[0, spent][ends + 1], result.nmp)
+        return np.where(result.success, places, len(ends)).astype(np.int64)
+
+
+def best_tests(spent: ArrayLike, running: ArrayLike, test_cost: float) -> tuple[NDArray[np.int64], float]:
+    """The steps after which to test, the last included, and the expected cost with them.
+
+    `spent[i]` is the work done once step i is, and `running[i]` the share of frames that are still wrong
+    then. A test costs `test_cost` in the unit of `spent`. The answer is a shortest path through the steps.
+    """
+    work, left = np.r_[0.0, np.asarray(spent, float)], np.r_[1.0, np.asarray(running, float)]
+    if work.shape != left.shape or len(work) < 2:
+        raise InputError("give one amount of work and one share for each step")
+    to_go, following = np.zeros(len(work)), np.zeros(len(work), np.int64)
+    for i in range(len(work) - 2, -1, -1):
+        costs = left[i] * (work[i + 1 :] - work[i] + test_cost) + to_go[i + 1 :]
+        following[i] = len(work) - 1 - costs[::-1].argmin()
+        to_go[i] = costs.min()
+    path = [int(following[0])]
+    while path[-1] < len(work) - 1:
+        path.append(int(following[path[-1]]))
+    return np.array(path, np.int64) - 1, float(to_go[0])

@@ -1,0 +1,139 @@
+"""The search behind `aperiodic` for single checks, and for decoders that test the syndrome."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from harness import Code, Frames, Problem, Schedule
+from harness.search import SequenceSearch, Trials, best_tests
+
+from ..layers import blocks_of, layer_degrees, stall_cycles
+
+_RUN_EFFORT = 800  # A longer search gains less than another start.
+_LONGEST_HORIZON = 32
+_MOST_UPDATES = 250_000  # Edges × horizon of the folded graph. Larger ones would get too few rounds.
+_SIMULATED_ITERATIONS = 100
+
+
+def free_sequence(
+    problem: Problem, *, effort: int, by_layers: bool, latency: int, span: float, rng: np.random.Generator
+) -> Schedule:
+    code = problem.code
+    trial = dataclasses.replace(problem, iterations=min(problem.iterations, _SIMULATED_ITERATIONS))
+    # The model is calibrated on the moment that decoding succeeds, which coarser rules hide.
+    pilot = dataclasses.replace(trial, stop="core" if problem.stop == "core" else "check")
+    stalls = stall_cycles(code, latency) / blocks_of(code).sum() if latency else None
+
+    in_use = None if stalls is None else stalls[np.ix_(*[np.unique(code.check_layers)] * 2)]
+
+    def nmp_under(checks: np.ndarray) -> np.ndarray:
+        if problem.stop == "crc":
+            schedule = Schedule.sequence(checks)
+            steps = Trials(trial, frames=_frames(trial, 1e8)).first_right(schedule)
+            return np.asarray(np.cumsum(schedule.costs(code))[np.minimum(steps, len(checks) - 1)])
+        return pilot.simulate(Schedule.sequence(checks), frames=_frames(pilot, 1e8))[0].nmp
+
+    start = _fill(trial, _simple_order(code, by_layers), by_layers)
+    horizon = _horizon(trial, nmp_under(start))
+    finalists, runs = [np.arange(code.checks), start], math.ceil(effort / _RUN_EFFORT)
+    for _ in range(runs):
+        checks = start
+        for lift, share in _stages(code, horizon, by_layers):
+            search = SequenceSearch(problem, horizon=horizon, lift=lift, span_db=span)
+            search.calibrate(checks, nmp_under(checks))
+            found = search.improve(checks, evaluations=1e6 * share * effort / runs, rng=rng, stalls=in_use)
+            checks = _fill(trial, found, by_layers)
+            finalists.append(checks)
+    schedules = [Schedule.sequence(_fill(trial, checks, by_layers)) for checks in finalists]
+    margins = np.linspace(0, span, 4 if span else 1)
+    points = [trial, *(dataclasses.replace(trial, snr_db=trial.snr_db + margin) for margin in margins[1:])]
+    if problem.stop == "crc":
+        schedules = _with_tests(points, schedules)
+    winner = schedules[_choose(points, schedules, stalls)]
+    return Schedule.sequence(_fill(problem, winner.checks, by_layers), tests=winner.tests)
+
+
+def _with_tests(points: list[Problem], schedules: list[Schedule]) -> list[Schedule]:
+    """Each schedule with its tests where they cost least, over all the SNRs."""
+    code, marked = points[0].code, []
+    samples = [Trials(point, frames=_frames(point, 2e8)) for point in points]
+    for schedule in schedules:
+        spent = np.cumsum(schedule.costs(code))
+        first_right = np.array([trials.first_right(schedule) for trials in samples])
+        places = np.unique(np.minimum(np.r_[first_right.ravel(), len(spent)], len(spent) - 1))
+        weights = 1 / spent[np.minimum(first_right, len(spent) - 1)].mean(axis=1)
+        running = np.average((first_right[:, :, None] > places).mean(axis=1), axis=0, weights=weights)
+        tests, _ = best_tests(spent[places], running, points[0].test_cost * code.k)
+        marked.append(Schedule.sequence(schedule.checks, tests=places[tests]))
+    return marked
+
+
+def _simple_order(code: Code, by_layers: bool) -> np.ndarray:
+    """Fewest punctured bits first, then lowest degree."""
+    if by_layers or code.z > 1:
+        return code.expand(np.lexsort(layer_degrees(code)))
+    return np.lexsort((code.check_degrees, code.punctured_degrees))
+
+
+def _frames(problem: Problem, messages: float) -> int:
+    return int(np.clip(messages / problem.budget, 64, 20_000))
+
+
+def _horizon(problem: Problem, nmp: np.ndarray) -> int:
+    """The iterations worth designing: those that frames reach."""
+    iterations = nmp / (2 * problem.code.edges)
+    reached = math.ceil(min(iterations.max() + 1, 3 * iterations.mean()))
+    return min(reached, problem.iterations, _LONGEST_HORIZON, max(1, 4_000_000 // problem.code.edges))
+
+
+def _stages(code: Code, horizon: int, by_layers: bool) -> list[tuple[int | None, float]]:
+    """Each search's lift and share of the effort: whole layers first, then as fine as is affordable."""
+    if by_layers:
+        return [(1, 1.0)]
+    if code.z == 1:
+        return [(None, 1.0)]
+    divisors = [lift for lift in range(2, code.z + 1) if code.z % lift == 0]
+    affordable = [lift for lift in divisors if code.edges * horizon * lift <= _MOST_UPDATES * code.z]
+    return [(1, 0.5), (max(affordable, default=divisors[0]), 0.5)]
+
+
+def _fill(problem: Problem, checks: np.ndarray, by_layers: bool) -> np.ndarray:
+    """Spend the rest of the budget on all the checks, the one that has waited longest first."""
+    code = problem.code
+    last_update = np.full(code.checks, -1)
+    np.maximum.at(last_update, checks, np.arange(len(checks)))
+    checks = np.r_[checks, np.tile(np.argsort(last_update, kind="stable"), problem.iterations)]
+    end = np.searchsorted(np.cumsum(2 * code.check_degrees[checks]), problem.budget, side="right")
+    if by_layers and end < len(checks):
+        end -= checks[end] - code.layer_starts[code.check_layers[checks[end]]]
+    return np.asarray(checks[:end])
+
+
+def _choose(points: list[Problem], schedules: list[Schedule], stalls: np.ndarray | None) -> int:
+    """The cheapest schedule among those that lose no more blocks than the first, within chance."""
+    results = [point.simulate(*schedules, frames=_frames(point, 5e8 / len(points))) for point in points]
+    problem, reference = points[0], np.concatenate([own[0].bit_errors for own in results]) > 0
+
+    def rank(index: int) -> tuple[bool, float]:
+        bit_errors = np.concatenate([own[index].bit_errors for own in results])
+        failed = bit_errors > 0
+        is_worse = failed.sum() - reference.sum() > 2 * math.sqrt((failed != reference).sum())
+        if problem.stop == "none" and stalls is None:
+            return is_worse, failed.sum() + bit_errors.mean() / problem.code.k
+        times = [[_mean_time(problem, schedules[i], own[i], stalls) for i in (index, 0)] for own in results]
+        return is_worse, sum(time / first for time, first in times)
+
+    return min(reversed(range(len(schedules))), key=rank)
+
+
+def _mean_time(problem: Problem, schedule: Schedule, frames: Frames, stalls: np.ndarray | None) -> float:
+    """In iterations, with the stalls and the tests that each frame met."""
+    code, idle = frames.code, 0.0
+    if stalls is not None:
+        firsts = np.isin(schedule.checks, code.layer_starts)
+        layers, costs = code.check_layers[schedule.checks[firsts]], schedule.costs(code)
+        waited = np.cumsum(np.r_[0, stalls[layers[:-1], layers[1:]]])
+        idle = waited[np.searchsorted((np.cumsum(costs) - costs)[firsts], frames.nmp) - 1].mean()
+    tested = 0 if frames.tests is None else problem.test_cost * code.k * frames.tests.mean()
+    return float((frames.nmp.mean() + tested) / (2 * code.edges) + idle)
