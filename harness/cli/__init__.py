@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
+import gc
 import os
 import sys
 import traceback
@@ -73,6 +74,7 @@ def main() -> NoReturn:
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    gc.set_threshold(200_000, 20)  # Importing and compiling make millions of objects, and little garbage.
     status = invoke(sys.argv[1:])
     if status:
         # A worker thread may be deep in a search, and a normal exit would wait for it.

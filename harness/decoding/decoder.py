@@ -18,9 +18,6 @@ from ..simd.primitives import VECTOR_BYTES
 from . import repacking, sweep
 from .plan import SENT_ZEROS, Plan, tests_made
 
-UNROLLED_DEGREES = (3, 4, 5, 6, 7, 8, 9, 10, 19)
-"""Those of the two 5G base graphs."""
-
 _specialising = threading.Lock()
 
 
@@ -63,10 +60,13 @@ def specialise(
         return names[template.__name__]
 
     ports = bind(sweep.receive), bind(sweep.send)
+    if unroll:
+        names["UNROLLED"] = bind(
+            sweep.update_check, MAKE_CHECK=check_constructor(*ports, sweep.LARGEST_UNROLLED)
+        )
     bind(sweep.update_check, MAKE_CHECK=check_constructor(*ports, None))
-    for degree in UNROLLED_DEGREES if unroll else ():
-        case = {"DEGREE": degree, "MAKE_CHECK": check_constructor(*ports, degree)}
-        names["update_check"] = bind(sweep.update_unrolled, OTHERWISE=names["update_check"], **case)
+    if unroll:
+        names["update_check"] = bind(sweep.update_any)
     for template in (
         sweep.load,
         sweep.fingerprint,

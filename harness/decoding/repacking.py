@@ -10,7 +10,8 @@ import numpy as np
 
 from ..model.groups import GROUP
 from ..simd import from_bits
-from ..simd.primitives import blend, count_ones, lowest_one, permute, pointer, pointer_like, to_bits, vectors
+from ..simd.functions import blend
+from ..simd.primitives import count_ones, lowest_one, permute, pointer, pointer_like, to_bits, vectors
 from .sweep import AS_UNSIGNED, LANES, STOPS, Job, Pack, advance, fingerprint, finish, harvest, load
 
 ALL_LANES = np.uint64(0xFFFF)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.groups import GROUP
 from ..simd import Vector, convert, from_bits, full_like, where
-from ..simd.primitives import blend, count_ones, lane, lowest_one, pointer_like, prefetch, to_bits, variable
+from ..simd.primitives import count_ones, lane, lowest_one, pointer_like, prefetch, to_bits, variable, whole
 from .plan import ENDS_STEP, TESTS
 
 RULE: Any = None
@@ -19,9 +19,8 @@ IS_ONE: Any = None
 EXTRINSIC: Any = None
 UPDATE: Any = None
 MAKE_CHECK: Any = None
-OTHERWISE: Any = None
+UNROLLED: Any = None
 AS_UNSIGNED: Any = None
-DEGREE = 0
 NO_MESSAGE = 0
 LANES = 16
 STOPS = True
@@ -29,6 +28,7 @@ READS_PAYLOAD = False
 """Whether a test reads the payload afresh. That is cheaper than following it, where tests are few."""
 OVERLAPPING = False
 
+LARGEST_UNROLLED = 19
 _PREFETCHED = 4096  # Vectors of the next frames. More would push the present ones out of the cache.
 
 
@@ -89,9 +89,9 @@ def send(wiring: Wiring, edge: int, message: Vector) -> None:
         wiring.low[0] = where(flipped, low ^ wiring.fingerprints[2 * column], low)
         wiring.high[0] = where(flipped, high ^ wiring.fingerprints[2 * column + 1], high)
     if STOPS:
-        after = blend(wiring.active, after, before)  # A finished frame keeps its decisions.
-    wiring.posteriors[column] = after
-    wiring.messages[edge] = message
+        after = where(wiring.active, after, before)  # A finished frame keeps its decisions.
+    wiring.posteriors[column] = whole(after)
+    wiring.messages[edge] = whole(message)
 
 
 def load(job: Job, pack: Pack, llr: Any, first_frame: int) -> None:
@@ -158,12 +158,28 @@ def update_check(job: Job, degree: np.int64, wiring: Wiring) -> None:
     RULE(MAKE_CHECK(degree, job.options, job.scratch, wiring))
 
 
-def update_unrolled(job: Job, degree: np.int64, wiring: Wiring) -> None:
-    """One link in a chain of cases, which LLVM turns into a jump table."""
-    if degree == DEGREE:
-        RULE(MAKE_CHECK(degree, job.options, job.scratch, wiring))
+def update_any(job: Job, degree: np.int64, wiring: Wiring) -> None:
+    """Give each degree of the two 5G base graphs its own unrolled copy of the rule."""
+    if degree == 3:
+        UNROLLED(job, np.int64(3), wiring)
+    elif degree == 4:
+        UNROLLED(job, np.int64(4), wiring)
+    elif degree == 5:
+        UNROLLED(job, np.int64(5), wiring)
+    elif degree == 6:
+        UNROLLED(job, np.int64(6), wiring)
+    elif degree == 7:
+        UNROLLED(job, np.int64(7), wiring)
+    elif degree == 8:
+        UNROLLED(job, np.int64(8), wiring)
+    elif degree == 9:
+        UNROLLED(job, np.int64(9), wiring)
+    elif degree == 10:
+        UNROLLED(job, np.int64(10), wiring)
+    elif degree == LARGEST_UNROLLED:
+        UNROLLED(job, np.int64(LARGEST_UNROLLED), wiring)
     else:
-        OTHERWISE(job, degree, wiring)
+        update_check(job, degree, wiring)
 
 
 def advance(job: Job, pack: Pack, active: np.uint64, prints: Any, upcoming: Any, start: int, end: int) -> Any:

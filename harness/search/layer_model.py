@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.code import Indices
-from ..simd import Vector, full_like, inline, kernel, maximum, minimum, where
+from ..simd import Vector, full_like, inline, kernel, maximum, minimum
 from ..simd.compiler import aligned_empty
+from ..simd.functions import blend
 from ..simd.primitives import lane, pointer, to_bits, vectors
 from .annealing import mutate
 from .erasure_model import running
@@ -81,8 +82,8 @@ def _step(model: Model, vector: int, state: Any, row: int, scratch: Any) -> Vect
         after *= 1 - rate
         posterior = rate * message
         fits = posterior > _LEAST_POSTERIOR  # Otherwise the bit is certain, and the edge stays as it was.
-        state[columns[i]] = where(fits, posterior, state[columns[i]])
-        inverses[i] = where(fits, 1 / message, inverses[i])
+        state[columns[i]] = blend(fits, posterior, state[columns[i]])
+        inverses[i] = blend(fits, 1 / message, inverses[i])
     watched = model.weights.shape[1]
     weights, even = vectors(model.weights) + vector * watched, full_like(before, 0)
     odd = even

@@ -21,7 +21,8 @@ from ..model.schedule import Schedule
 from ..model.settings import Settings
 from ..simd import convert, from_bits, full_like, inline, kernel, maximum, where
 from ..simd.compiler import aligned_empty
-from ..simd.primitives import blend, lane, lowest_one, pointer, to_bits, vectors
+from ..simd.functions import blend
+from ..simd.primitives import lane, lowest_one, pointer, to_bits, vectors
 
 LANES = 16
 _ALL = np.uint64(2**LANES - 1)

@@ -1,8 +1,8 @@
 """The `check` argument of a check-node rule.
 
 `receive` and `send` expand in place into the number format's arithmetic and the sweep's bookkeeping,
-so a rule written as two plain loops compiles to two fused ones. A check's type may also fix its degree:
-the rule's loops are then unrolled, and its scratch vectors live in registers.
+so a rule written as two plain loops compiles to two fused ones. A check's type may also promise that
+its degree is a constant once inlined: the rule's loops are then unrolled, with its scratch in registers.
 """
 
 import operator
@@ -28,9 +28,11 @@ _FIELDS = ("degree", "options", "scratch", "wiring")
 
 
 class _CheckType(types.Type):  # type: ignore[misc]
-    def __init__(self, receive: Any, send: Any, members: tuple[Any, ...], degree: int | None) -> None:
-        self.receive, self.send, self.members, self.degree = receive, send, members, degree
-        super().__init__(f"check({receive.__qualname__}, {send.__qualname__}, {len(members[1])}, {degree})")
+    def __init__(self, receive: Any, send: Any, members: tuple[Any, ...]) -> None:
+        self.receive, self.send, self.members = receive, send, members
+        super().__init__(
+            f"{type(self).__name__}({receive.__qualname__}, {send.__qualname__}, {len(members[1])})"
+        )
 
 
 class _FixedCheckType(_CheckType):
@@ -63,9 +65,9 @@ make_attribute_wrapper(_ScratchType, "size", "size")
 
 
 @lower_getattr(_FixedCheckType, "degree")  # type: ignore[untyped-decorator]
-def _fixed_degree(context: Any, builder: Any, kind: _FixedCheckType, _: Any) -> Any:
+def _fixed_degree(context: Any, builder: Any, kind: _FixedCheckType, check: Any) -> Any:
     _unroll_loops(builder)
-    return context.get_constant(types.int64, kind.degree)
+    return builder.extract_value(check, 0)
 
 
 def _unroll_loops(builder: Any) -> None:
@@ -131,16 +133,18 @@ overload(operator.setitem, jit_options=INLINE_OPTIONS)(_write_scratch)
 
 
 def check_constructor(receive: Callable[..., Any], send: Callable[..., Any], fixed: int | None) -> Any:
-    """A compiled function that makes checks whose methods call `receive` and `send` on the wiring."""
+    """A compiled function that makes checks whose methods call `receive` and `send` on the wiring.
+
+    With `fixed`, the degree must be a constant no larger than that.
+    """
 
     def make(_: Any, degree: Any, options: Any, scratch: Any, wiring: Any) -> Any:
         members = (degree, options, _ScratchType(scratch), wiring)
-        kind = (_FixedCheckType if fixed else _CheckType)(receive, send, members, fixed)
+        kind = (_FixedCheckType if fixed else _CheckType)(receive, send, members)
 
         def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
             count, rows = values[0], values[2]
             if fixed:
-                count = count.type(fixed)
                 with builder.goto_entry_block():
                     rows = builder.alloca(scratch.item.llvm(), SCRATCH_PER_EDGE * fixed)
             room = cgutils.make_anonymous_struct(

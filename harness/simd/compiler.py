@@ -20,6 +20,7 @@ from numba.core.registry import cpu_target
 
 from ..digest import digest
 from ..fingerprint.bytecode import SETTLED, code_fingerprint
+from .deferred import Deferred
 from .primitives import VECTOR_BYTES
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -49,7 +50,7 @@ def inline(function: F, *, checked: bool = False) -> F:
     """Compile a helper into the kernels that call it. `checked` tests its array indices."""
     plain = getattr(function, "py_func", function)
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **INLINE_OPTIONS}
-    return cast(F, numba.njit(plain, boundscheck=checked, **options))
+    return cast(F, numba.njit(plain, boundscheck=checked, pipeline_class=Deferred, **options))
 
 
 def rebind(function: F, **names: Any) -> F:

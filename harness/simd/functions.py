@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .compiler import inline
-from .primitives import convert, maximum, minimum, view
+from .primitives import convert, maximum, minimum, view, where, whole
 
 Vector: TypeAlias = Any
 
@@ -19,6 +19,12 @@ _SQRT_HALF_BITS = 0x3F3504F3
 @inline
 def clip(x: Vector, low: float, high: float) -> Vector:
     return minimum(maximum(x, low), high)
+
+
+@inline
+def blend(mask: Vector, new: Vector, old: Vector) -> Vector:
+    """`where`, for a result that is stored over `old`."""
+    return whole(where(mask, new, old))
 
 
 @inline

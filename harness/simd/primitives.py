@@ -137,17 +137,16 @@ def settle(_: Any, a: Any) -> Any:
 
 
 @intrinsic
-def blend(_: Any, mask: Any, new: Any, old: Any) -> Any:
-    """`where`, for a result that is stored over `old`.
+def whole(_: Any, a: Any) -> Any:
+    """`a`, for a value that is stored over one that it was chosen from.
 
     LLVM would make that a masked store, which is microcoded on AMD processors without AVX-512.
     """
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        chosen = builder.select(*values)
-        return chosen if _has(context, "avx512f") else _fence(builder, old, chosen)
+        return values[0] if _has(context, "avx512f") else _fence(builder, a, values[0])
 
-    return old(mask, new, old), lower
+    return a(a), lower
 
 
 @intrinsic
@@ -259,7 +258,17 @@ def gather(_: Any, table: Any, indices: Any) -> Any:
     result = indices.of(table.item)
 
     def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        return _lane_by_lane(builder, result, values[1], lambda i: builder.load(builder.gep(values[0], [i])))
+        # Loading each index from memory is cheaper than extracting it from a register, as LLVM would prefer.
+        places = builder.bitcast(
+            cgutils.alloca_once_value(builder, values[1]), values[1].type.element.as_pointer()
+        )
+        found = result.llvm()(ir.Undefined)
+        for position in map(_INT32, range(result.lanes)):
+            index = builder.load_atomic(builder.gep(places, [position]), "monotonic", indices.bits // 8)
+            found = builder.insert_element(
+                found, builder.load(builder.gep(values[0], [builder.zext(index, ir.IntType(64))])), position
+            )
+        return found
 
     return result(table, indices), lower
 

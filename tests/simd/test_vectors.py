@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from harness import simd
-from harness.simd.primitives import blend, permute, vectors
+from harness.simd.functions import blend
+from harness.simd.primitives import permute, vectors
 
 
 @simd.kernel
