@@ -1,23 +1,39 @@
 #!/usr/bin/env bash
-# Remake the published results: results/publish.sh paper, or results/publish.sh nr.
+# Remake a folder of published results: results/publish.sh paper|nr|link|link-aerial
+# The whole report, in every format, is left in results/run/NAME.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-out=results/$1
+run=results/run/$1 out=results/$1
 case $1 in
-paper) python -m harness run --all --frames 2500000 --dynamic-frames 8192 --out "$out" ;;
-nr) python -m harness run --all --suite nr --out "$out" ;;
-esac > /dev/null
+paper) flags=(--all --frames 2500000 --dynamic-frames 8192) kept=(tables.md results.json figure1.png) ;;
+nr) flags=(--all --suite nr) kept=(tables.md) ;;
+link) flags=(--suite link --scheduler={lbp,core-last,ssbp-ae,aperiodic,table}) kept=(tables.md results.json figures/cost.png) ;;
+link-aerial) flags=(--receiver aerial --frames 2000 --scheduler={lbp,table}) kept=(results.json) ;;
+esac
+python -m harness run "${flags[@]}" --out "$run" > /dev/null
+mkdir -p "$out"
+for file in "${kept[@]}"; do cp "$run/$file" "$out"; done
 
-# For the paper's codes every offline schedule is written, and for the nr suite each code's best.
-python - "$out" <<'END'
-import json, re, subprocess, sys
+# The paper's codes keep the schedule of each search and the exact digits, and the nr suite each code's best.
+case $1 in paper | nr) python - "$run" "$out" <<'END'
+import json, subprocess, sys
 from pathlib import Path
 
-out = Path(sys.argv[1])
-rows = [row for row in json.loads((out / "results.json").read_text()) if not row["dynamic"]]
+from harness.campaign import exact_digits
+from harness.campaign.regression import load_published
+from harness.registry.registry import installed
+
+run, out = map(Path, sys.argv[1:])
+published = load_published(out) if out.name == "paper" else None
+rows = [row for row in json.loads((run / "results.json").read_text()) if row["status"] == "ok" and not row["dynamic"]]
 for row in rows:
-    if out.name == "paper" or row["nmp"] == min(r["nmp"] for r in rows if r["code"] == row["code"]):
-        file = out / "schedules" / re.sub(r"\W+", "-", row["code"].replace("=", "")) / f"{row['scheduler']}.json"
+    is_best = row["nmp"] == min(other["nmp"] for other in rows if other["code"] == row["code"])
+    if row["scheduler"] in published.search_spread if published else is_best:
         settings = ["--code", row["code"], "--snr", str(row["snr_db"]), "--scheduler", row["scheduler"]]
-        subprocess.run([sys.executable, "-m", "harness", "schedule", *settings, "--store", out, "--out", file], check=True)
+        file = exact_digits.schedule_file(out, row)
+        subprocess.run([sys.executable, "-m", "harness", "schedule", *settings, "--store", run, "--out", file], check=True)
+if published:
+    lines = [f"{json.dumps(name)}: {counts}" for name, counts in exact_digits.count(published, installed()).items()]
+    (out / exact_digits.FILE_NAME).write_text("{\n" + ",\n".join(lines) + "\n}\n")
 END
+esac

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from reference import row_order
+from reference import noisy_frames, row_order
 
 import harness
-from harness.density import OrderSearch
 from harness.link.transmission import bit_errors
+from harness.registry.problem import pose
 from harness.registry.registry import installed
+from harness.search import OrderSearch
 from harness.simulation.batching import chunk_frames
 from harness.simulation.frames import chunks, prepare
 
@@ -58,3 +59,22 @@ def test_ssbp_candidates(timed, metric):
     search = OrderSearch(PAPER, PAPER.metric(metric))
     _, parent = search.best(orders[:1])
     assert timed(lambda: search.best(orders, below=parent), 96, "candidate")[1] < parent
+
+
+@pytest.mark.parametrize(("k", "snr_db"), [(1032, 14.0), (8448, 13.6)])
+def test_whole_chain_under_srsran(timed, k, snr_db):
+    problem = pose(installed(), harness.load_code(f"nr:k={k},mcs=20"), snr_db, receiver="srsran")
+    decode, frames = prepared(problem, "srsran"), chunk_frames(problem.code)
+
+    def chain():
+        received = next(chunks(problem, 0, frames))
+        return bit_errors(problem.code, received, decode(received.llr, frames).bits)
+
+    assert np.mean(timed(chain, frames, "frame") > 0) < 0.05
+
+
+@pytest.mark.parametrize(("frames", "decoder"), [(1, "sum-product"), (256, "min-sum:scale=0.75,bits=8")])
+def test_decode_of_given_llrs(timed, frames, decoder):
+    code = harness.load_code(CODES["large"])
+    _, llr = noisy_frames(code, 1.0, frames)
+    assert timed(lambda: harness.decode(code, llr, decoder=decoder), frames, "frame").success.all()

@@ -1,0 +1,123 @@
+"""Judge a published table against the stock receiver: python results/check_tables.py CHECK [RECEIVER]
+
+entries          all 82, at three lifting sizes, with and without fillers, from the edge to 10 dB above it
+floors           six short codes under each CRC, down to a BLER of 1e-5
+retransmissions  redundancy versions 0 and 2 together
+"""
+
+import dataclasses
+import itertools
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import binom
+
+import harness
+from harness.search import edge_snr
+from harness_plugins import receivers
+
+Row = dict[str, Any]
+SEED = 2026  # The tables were designed with seed 0.
+SHORT_CODES = [
+    ("bg=2,k=56,n=280,qm=2", "awgn"),
+    ("bg=2,k=120,n=360,qm=2", "awgn"),
+    ("bg=2,k=256,n=512,qm=4", "awgn"),
+    ("bg=2,k=280,n=378,qm=6", "awgn"),
+    ("bg=1,k=352,n=512,qm=2", "awgn"),
+    ("bg=1,k=440,n=540,qm=6", "awgn"),
+]
+
+
+def at_edge(receiver: str, options: str, channel: str) -> harness.Problem:
+    stock = getattr(receivers, receiver)()
+    settings = {"decoder": stock.decoder, "iterations": stock.iterations, "stop": stock.stop}
+    code = harness.load_code(f"nr:{options}")
+    problem = harness.Problem(code, 0, channel=channel, receiver=stock, seed=SEED, **settings)
+    return dataclasses.replace(problem, snr_db=edge_snr(problem))
+
+
+def point(edge: harness.Problem, margin: float, frames: int) -> Row:
+    problem = dataclasses.replace(edge, snr_db=edge.snr_db + margin)
+    both = problem.simulate(problem.design("lbp"), problem.design("table"), frames=frames)
+    stock, ours = (result.bit_errors > 0 for result in both)
+    costs = [np.mean(result.nmp + problem.test_cost * problem.code.k * result.tests) for result in both]
+    undetected = [int((result.success & (result.bit_errors > 0)).sum()) for result in both]
+    return {
+        "dB above edge": margin,
+        "frames": frames,
+        "saved %": round(100 * (1 - costs[1] / costs[0]), 1),
+        "stock lost": stock.sum(),
+        "table lost": ours.sum(),
+        "stock undetected": undetected[0],
+        "table undetected": undetected[1],
+        # A sign test on the frames that only one of them lost.
+        "p of a worse table": binom.sf((ours & ~stock).sum() - 1, (ours != stock).sum(), 0.5),
+    }
+
+
+def entry(receiver: str, graph: int, rows: int) -> list[Row]:
+    found, rng = [], np.random.default_rng([SEED, graph, rows])
+    for z, filled in itertools.product((12, 96, 384), (1, 0.9)):
+        k, qm = int((22 if graph == 1 else 10) * z * filled), int(rng.choice([2, 4, 6, 8]))
+        n = (k + (rows - 2) * z) // qm * qm
+        edge = at_edge(
+            receiver, f"bg={graph},k={k},z={z},n={n},qm={qm},crc=24a", rng.choice(["awgn", "rayleigh"])
+        )
+        for margin in (0, 1, 3, 6, 10) if receiver == "srsran" else (0, 1, 10):
+            frames = max(64, 24_576 // z) * (2 if margin < 2 else 1)
+            found.append({"bg": graph, "rows": rows, "z": z, "k": k, "qm": qm} | point(edge, margin, frames))
+    return found
+
+
+def entries(receiver: str, pool: ThreadPoolExecutor) -> Iterator[pd.DataFrame]:
+    pairs = harness.read_table(getattr(receivers, receiver)().table)
+    table = pd.DataFrame(
+        [row for rows in pool.map(lambda pair: entry(receiver, *pair), pairs) for row in rows]
+    )
+    summary = {
+        "saved %": ["mean", "min"],
+        "stock lost": "sum",
+        "table lost": "sum",
+        "p of a worse table": "min",
+    }
+    by_size = table.groupby(["z", "dB above edge"]).agg(summary)
+    yield by_size.set_axis([" ".join(pair) for pair in by_size.columns], axis=1).reset_index()
+    yield table.nsmallest(5, "p of a worse table")
+
+
+def floor(receiver: str, options: str, channel: str, crc: str) -> list[Row]:
+    edge, found = at_edge(receiver, f"{options},crc={crc}", channel), list[Row]()
+    for margin in np.arange(1, 8, 0.5):
+        row = point(edge, margin, 20_000)
+        if row["stock lost"] - row["stock undetected"] < 4:
+            found.append({"code": options, "crc": crc} | (row := point(edge, margin, 1_000_000)))
+            if row["stock lost"] - row["stock undetected"] <= 10:
+                break
+    return found
+
+
+def floors(receiver: str, pool: ThreadPoolExecutor) -> Iterator[pd.DataFrame]:
+    crcs = ("24a", "24b", "16") if receiver == "srsran" else ("24a",)
+    cases = [(*link, crc) for crc in crcs for link in SHORT_CODES]
+    yield pd.DataFrame([row for rows in pool.map(lambda case: floor(receiver, *case), cases) for row in rows])
+
+
+def retransmissions(receiver: str, pool: ThreadPoolExecutor) -> Iterator[pd.DataFrame]:
+    def link(options: str) -> list[Row]:
+        edge = at_edge(receiver, options, "awgn")
+        return [{"code": options, "rows": edge.code.layers} | point(edge, m, 1024) for m in (0, 1, 3, 6)]
+
+    links = ("k=8448,mcs=27,table=2", "k=8448,mcs=20", "k=3840,mcs=9", "k=1032,mcs=16")
+    codes = [f"{options},rv=0,2,prune={prune}" for options in links for prune in ("false", "true")]
+    yield pd.DataFrame([row for rows in pool.map(link, codes) for row in rows])
+
+
+if __name__ == "__main__":
+    check = {"entries": entries, "floors": floors, "retransmissions": retransmissions}[sys.argv[1]]
+    with ThreadPoolExecutor(2) as threads:
+        for frame in check((sys.argv[2:] or ["srsran"])[0], threads):
+            print(frame.to_markdown(index=False, floatfmt=".3g"), end="\n\n")
