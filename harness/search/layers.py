@@ -19,9 +19,10 @@ from .trials import Trials, best_tests
 EDGE_BLER = 0.1
 _HEATS = np.geomspace(0.15, 0.002, 4)  # As parts of one step's cost, at the ends of three stages.
 _FAILURE_COST = 1.5  # In iterations.
-_HARD_FRAMES = 0.01  # The weight of frames that only just decode within the budget. They shape the tail.
-_TAIL_SHARES = 0.01, 0.001  # Of all frames, still running where a plain tail may take over.
-_LOSS_WEIGHT = 0.02  # Losing as many blocks as row order, and not none, is worth this much relative cost.
+_HARD_FRAMES = 0.003  # The weight of frames that only just decode within the budget. They shape the tail.
+_STARTS = 2
+_TAIL_SHARE = 0.003  # Of all frames, still running where a plain tail may take over.
+_LOSS_WEIGHT = 0.005  # Losing as many blocks as row order, and not none, is worth this much relative cost.
 _LONGEST_HORIZON = 32
 _FRAME_EDGES = 1.2e7  # Frames × edges in one problem's sample.
 
@@ -83,7 +84,8 @@ class LayerSearch:
         stock = self._first_right(self._stock, 1 if self._stops else 2, range(len(self._problems)))
         evaluations /= len(_HEATS) - 1
         if self._stops:
-            found = self._with_tests([*self._quicken(steps, stock, evaluations, rng), steps, self._stock])
+            runs = [self._quicken(steps, stock, evaluations / _STARTS, rng) for _ in range(_STARTS)]
+            found = self._with_tests([*itertools.chain(*runs), steps, self._stock])
         else:
             found = self._cut(self._shorten(steps, stock, evaluations, rng))
         return Found(self._rows[found.layers], found.tests)
@@ -140,14 +142,14 @@ class LayerSearch:
             waits, at_end = np.r_[self._work[head[1:]], 0], np.arange(len(head)) == len(head) - 1
             # Where nothing decodes there is nothing to learn: design for a channel on which some frames do.
             times = np.minimum(
-                _running(self._first_right(head, 1, timed), len(head)) @ waits, 0.95 * waits.sum()
+                _running(self._first_right(head, 0.5, timed), len(head)) @ waits, 0.95 * waits.sum()
             )
             weights = np.array([at_end] * len(hard) + [waits] * len(timed))
             lanes.calibrate(head, weights, np.r_[np.full(len(hard), 0.5), times])
             steps = self._fill(lanes.anneal(steps, shares / shares.sum(), goal, heats, evaluations, rng))
         left = np.r_[np.zeros(len(hard)), self._weights[timed]] @ lanes.running(steps, lanes.offsets_db)
-        heads = [steps[: np.count_nonzero(left > share) + 1] for share in _TAIL_SHARES]
-        return [steps, *map(self._fill, heads), *map(self._close, heads)]
+        head = steps[: np.count_nonzero(left > _TAIL_SHARE) + 1]
+        return [steps, self._fill(head), self._close(head)]
 
     def _close(self, head: Indices) -> Indices:
         """Spend the rest of the budget on the simple order, so that a pass of it ends with the budget."""

@@ -36,7 +36,7 @@ def aperiodic(
     is_cut_short = problem.stop == "none" and problem.whole_layers
     if by_layers and not latency and (problem.stop == "crc" or is_cut_short):
         search = LayerSearch(*(all_links if portable else one_link)(problem, span))
-        layers, tests = search.run(evaluations=1e6 * effort * max(code.layers / 12, 0.5), rng=rng)
+        layers, tests = search.run(evaluations=1e6 * effort * max(code.layers / 30, 0.3), rng=rng)
         return Schedule.of_layers(code, layers, tests=tests)
     if portable:
         raise InputError("portable=true needs a --receiver whose stop rule is crc or none, and no latency")

@@ -1,6 +1,7 @@
 """The links and SNRs that a schedule for a receiver is designed on."""
 
 import dataclasses
+import functools
 
 import numpy as np
 
@@ -10,32 +11,47 @@ from harness.search import edge_snr
 from ..layers import nr_base_graph
 
 _PAYLOADS = {
-    1: (8448, 7744, 8064, 6912, 8448, 6200, 5000, 7400, 4400, 3000, 1300, 200),
-    2: (3840, 3496, 3624, 2472, 3840, 3104, 2024, 1544, 1100, 704, 240, 88),
+    1: (8424, 7744, 8064, 6912, 8320, 6200, 5000, 7400, 4400, 3000, 1300, 200),
+    2: (3824, 3496, 3624, 2472, 1256, 3104, 2024, 1544, 1100, 704, 240, 88),
 }
 """Mostly large blocks, which are most of a receiver's work, with and without fillers."""
-_RATES = {2: (0, 0.66), 4: (0.33, 0.64), 6: (0.43, 1), 8: (0.66, 1)}
-"""The rates at which the MCS tables 1 and 2 use each modulation."""
-_OFF_TABLE = {6: 2, 9: 6}
-"""Links that take this qm whatever their rate, since a scheduler in the base station may."""
+_MOST_ROWS = {1: 46, 2: 42}
+_MCS_COUNTS = {1: 29, 2: 28}
+_UNUSUAL = {8: 8, 9: 6, 10: 4, 11: 2}
+"""Links that take this qm whatever their rate, so that no modulation is left out. They count little."""
 _GOLDEN = 0.6180339887
 _MARGINS = np.array([0, 1 / 6, 1 / 2, 1])
 """As parts of the span. They lie closest near the edge, where link adaptation holds a receiver."""
 _BEYOND_DB, _BEYOND_WEIGHT = 4.0, 0.1
 
 
-def _usual_modulations(rate: float) -> list[int]:
-    return [qm for qm, (low, high) in _RATES.items() if low <= rate <= high]
+@functools.cache
+def _schemes() -> list[tuple[int, float]]:
+    """The qm and rate of each entry of the MCS tables 1 and 2."""
+    texts = (f"mcs={mcs},table={table}" for table, count in _MCS_COUNTS.items() for mcs in range(count))
+    return [(code.qm, 1024 / code.n) for code in (load_code(f"nr:k=1024,{text},crc=none") for text in texts)]
+
+
+@functools.cache
+def _lifting_size(graph: int, k: int) -> int:
+    return load_code(f"nr:bg={graph},k={k},n={k + 1}").z
+
+
+def _modulation(graph: int, rows: int, index: int) -> int:
+    """Modulations are dealt out as often as their MCS entries lead to about this many rows."""
+    sizes = [(k, _lifting_size(graph, k)) for k in _PAYLOADS[graph]]
+    schemes, shares = sorted(_schemes()), []
+    for _, rate in schemes:
+        needed = np.array([min(2.5 + (k / rate - k) / z, _MOST_ROWS[graph]) for k, z in sizes])
+        shares.append(np.dot(_PAYLOADS[graph], 1 / (1 + ((needed - rows) / 0.7) ** 4)))
+    return schemes[np.searchsorted(np.cumsum(shares) / sum(shares), (0.5 + index * 2**0.5) % 1)][0]
 
 
 def _link(problem: Problem, index: int) -> Problem:
     graph, rows = nr_base_graph(problem.code), problem.code.layers
-    k = _PAYLOADS[graph][index]
-    z = load_code(f"nr:bg={graph},k={k},n={2 * k}").z
-    last_row = 1 - index * _GOLDEN % 1 * (0.4 if rows == 4 else 0.9)  # The share of its parity bits sent.
-    n = k + int((rows - 3 + last_row) * z)
-    usual = _usual_modulations(k / n)
-    qm = _OFF_TABLE.get(index, usual[(index + index // 3) % len(usual)])
+    k, qm = _PAYLOADS[graph][index], _UNUSUAL.get(index) or _modulation(graph, rows, index)
+    last_row = 1 - (0.3 + index * _GOLDEN) % 1 * (0.4 if rows == 4 else 0.9)  # The share of its parity sent.
+    n = k + int((rows - 3 + last_row) * _lifting_size(graph, k))
     n += -n % qm if last_row < 0.5 else -(n % qm)  # Whole symbols, within the same row.
     code = load_code(f"nr:bg={graph},k={k},n={n},qm={qm},crc=24b")
     link = dataclasses.replace(problem, code=code, channel="rayleigh" if index % 3 == 1 else "awgn")
@@ -63,7 +79,7 @@ def all_links(problem: Problem, span: float) -> tuple[list[Problem], list[float]
     problems, weights = [], []
     for index in range(len(_PAYLOADS[1])):
         link = _link(problem, index)
-        weight = link.code.k * (1 if link.code.qm in _usual_modulations(link.code.k / link.code.n) else 0.2)
+        weight = link.code.k * (0.1 if index in _UNUSUAL else 1)
         if problem.stop == "crc":
             # Each link gets slightly different margins, so that the schedule fits no exact SNR.
             scatter = 1 + 0.15 * (2 * ((index + 0.6 * np.arange(len(_MARGINS))) * _GOLDEN % 1) - 1)
