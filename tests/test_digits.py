@@ -13,6 +13,7 @@ import harness
 
 RECORD = Path(__file__).with_name("data") / "digits.json"
 CODE = "nr:bg=2,k=44,n=130"
+LINK = "nr:bg=2,k=80,n=200,qm=4,crc=16"
 ORDERS = ["lbp", "lphd", "ld", "lpld", "reverse", "random", "bgss", "oss", "flooding", "nested"]
 CASES = {
     "orders": {"schedulers": [*ORDERS, "ssbp-ae:level=layers", "ssbp-gap:level=layers"]},
@@ -22,6 +23,15 @@ CASES = {
     },
     "later batches and another seed": {"frames": 30_000, "seed": 1},
     "repeated bits": {"codes": "nr:bg=2,k=12,n=150", "snr_db": -4},
+    "srsran on fading": {
+        "codes": LINK,
+        "receiver": "srsran",
+        "channel": "rayleigh",
+        "snr_db": 10,
+        "schedulers": ["lbp", "core-last"],
+    },
+    "aerial": {"codes": LINK, "receiver": "aerial", "snr_db": 6},
+    "exact demapper, two transmissions": {"codes": f"{LINK},rv=0,2", "stop": "crc", "snr_db": 2},
     **{f"stop {stop}": {"stop": stop} for stop in ("layer", "iteration", "core", "none")},
 }
 

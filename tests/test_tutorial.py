@@ -51,3 +51,11 @@ def test_the_tutorial(cli, no_report):
     assert rules[0]["bler"] <= rules[1]["bler"] < 0.5
     assert reread[0]["nmp"] == options[1]["nmp"]
     assert re.search(rf"0\.0 +penalty +{int(options[1]['nmp'])}\.", printed)
+
+
+def test_the_plugin_pages_scheduler_that_places_its_tests(cli, no_report):
+    page = PAGE.with_name("plugins.md").read_text(encoding="utf-8")
+    Path("placed.py").write_text(re.search(r"```python\n(# placed.py\n.*?)```", page, re.DOTALL)[1])
+    link = "--code", "nr:k=200,mcs=9", "--receiver", "srsran", "--snr", 8, "--frames", 2000
+    stock, placed = cli("run", "--plugin", "placed.py", *link, "--format", "json").rows()
+    assert placed["cost"] < 0.95 * stock["cost"]

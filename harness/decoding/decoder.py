@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..fingerprint.bytecode import code_fingerprint
 from ..model.code import Code
 from ..model.decoder import Decoder, NumberFormat
 from ..model.groups import GROUP, Decisions, words_of
@@ -37,6 +38,7 @@ def specialise(
     stops: bool,
     reads_payload: bool,
     overlapping: bool,
+    _edition: str,
 ) -> Any:
     size = np.dtype(numbers.dtype).itemsize
     lanes, index_type = VECTOR_BYTES // size, np.dtype(f"u{size}").type
@@ -85,9 +87,11 @@ def run_plan(code: Code, plan: Plan, decoder: Decoder, llr: NDArray[np.float32],
     """Decode the first `frames` frames of grouped LLRs."""
     numbers = decoder.number_format or LLR_FORMAT
     unroll, reads_payload = decoder.unroll and not plan.overlapping, plan.stop in ("crc", SENT_ZEROS)
+    # In a notebook, what a rule calls or reads can change while the rule stays the same object.
+    edition = code_fingerprint(decoder.rule) if decoder.rule.__module__ == "__main__" else ""
     with _specialising:
         decode = specialise(
-            decoder.rule, numbers, unroll, plan.stop != "none", reads_payload, plan.overlapping
+            decoder.rule, numbers, unroll, plan.stop != "none", reads_payload, plan.overlapping, edition
         )
     size = np.dtype(numbers.dtype).itemsize
     lanes, slots = VECTOR_BYTES // size, len(plan.stages) - 1

@@ -81,13 +81,13 @@ class LayerSearch:
     def run(self, *, evaluations: float, rng: np.random.Generator) -> Found:
         """The search takes about so many evaluations of a vector of messages, besides its simulations."""
         steps = self._fill(self._simple_order)
-        stock = self._first_right(self._stock, 1 if self._stops else 2, range(len(self._problems)))
+        stock = self._first_right(self._stock, 1, range(len(self._problems)))
         evaluations /= len(_HEATS) - 1
         if self._stops:
             runs = [self._quicken(steps, stock, evaluations / _STARTS, rng) for _ in range(_STARTS)]
             found = self._with_tests([*itertools.chain(*runs), steps, self._stock])
         else:
-            found = self._cut(self._shorten(steps, stock, evaluations, rng))
+            found = self._cut(self._shorten(steps, stock, evaluations / 2, rng)[-2:])
         return Found(self._rows[found.layers], found.tests)
 
     def _first_right(self, steps: Indices, effort: float, among: Iterable[int]) -> list[NDArray[np.int64]]:
@@ -180,21 +180,17 @@ class LayerSearch:
         return min(ranked, key=lambda pair: pair[0])[1]
 
     def _needed(self, finalists: list[Indices], among: np.ndarray, effort: float) -> NDArray[np.int64]:
-        """(finalists, problems): the steps after which a finalist surely loses no more than row order."""
+        """(finalists, problems): the steps after which a finalist loses no more blocks than row order."""
         needed = np.empty((len(finalists), len(among)), np.int64)
         for column, index in enumerate(map(int, among)):
             *results, stock = self._decode([*finalists, self._stock], self._problems[index], effort)
             lost = stock == len(self._stock)
             for row, (steps, first_right) in enumerate(zip(finalists, results, strict=True)):
                 wrong = first_right > np.arange(len(steps))[:, None]
-                # A few lost frames say little, so there the doubt is in the finalist's favour.
-                margin = np.sqrt((wrong != lost).sum(axis=1)) * (1 if lost.sum() > 30 else -1)
-                needed[row, column] = (
-                    np.count_nonzero(
-                        np.logical_or.accumulate((wrong.sum(axis=1) + margin > lost.sum())[::-1])
-                    )
-                    + 1
-                )
+                # Rare losses say little, so there the doubt is in the finalist's favour.
+                doubt = np.sqrt((wrong != lost).sum(axis=1)) * (lost.mean() < EDGE_BLER / 4)
+                behind = np.flatnonzero(wrong.sum(axis=1) - doubt > lost.sum())
+                needed[row, column] = behind[-1] + 2 if behind.size else 1
         return needed
 
     def _shorten(
@@ -208,7 +204,7 @@ class LayerSearch:
             )
         lanes = Lanes([self._problems[int(i)] for i in hard], [1] * len(hard), self._rows, self._work)
         for heats in itertools.pairwise(_HEATS):
-            ends = np.minimum(self._needed([steps], hard, 2)[0], len(steps)) - 1
+            ends = np.minimum(self._needed([steps], hard, 1)[0], len(steps)) - 1
             lanes.calibrate(steps, np.equal.outer(ends, np.arange(len(steps))), np.full(len(hard), 0.5))
             times = np.cumsum(self._work[steps])[ends]
             shares = (times / times.max()) ** 4  # The slowest link decides.
@@ -220,8 +216,7 @@ class LayerSearch:
 
     def _cut(self, finalists: list[Indices]) -> Found:
         """The shortest beginning of a finalist that does as well as row order on every problem."""
-        finalists = finalists[:-3:-1]
-        needed = self._needed(finalists, np.arange(len(self._problems)), 6).max(axis=1)
+        needed = self._needed(finalists, np.arange(len(self._problems)), 4).max(axis=1)
         fitting = [
             steps[:count] for steps, count in zip(finalists, needed, strict=True) if count <= len(steps)
         ]

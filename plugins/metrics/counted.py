@@ -29,5 +29,5 @@ def nmp_p99() -> FrameMetric:
 
 
 def undetected() -> FrameMetric:
-    """The share of frames that end with a zero syndrome and a wrong payload."""
+    """The share of frames that pass the stop rule's test with a wrong payload."""
     return FrameMetric(lambda frames: frames.success & (frames.bit_errors > 0))
