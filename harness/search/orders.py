@@ -15,7 +15,7 @@ from ..density.evolution import blank_check_term, evolve
 from ..density.graph import Graph, base_graph, lifted_graph
 from ..density.tables import CHECK, COLUMN, EDGE, INCOMING, RECIPROCAL, look_up, look_up_lanes, tabulate
 from ..errors import InputError
-from ..model.code import integers
+from ..model.code import Indices, integers
 from ..model.metrics import DensityMetric
 from ..model.schedule import Schedule
 from ..model.settings import Settings
@@ -25,6 +25,8 @@ from ..simd.functions import blend
 from ..simd.primitives import lane, lowest_one, pointer, to_bits, vectors
 
 LANES = 16
+_SCREENED_PASSES = 2
+_GROWTH = 1.5  # A worse value also falls more slowly.
 _ALL = np.uint64(2**LANES - 1)
 
 
@@ -95,9 +97,12 @@ def _start(graph: Graph, tables: np.ndarray, state: _State) -> Any:
 @kernel
 def _evaluate(
     graph: Graph, tables: Any, passes: int, orders: np.ndarray, departures: np.ndarray, scales: np.ndarray,
-    bound: float, memory: Any, taus: np.ndarray,
+    bound: float, rest: float, memory: Any, taus: np.ndarray,
 ) -> None:  # fmt: skip
-    """orders is (vectors, rows, LANES), and each vector agrees with all later ones until its departure."""
+    """orders is (vectors, rows, LANES), and each vector agrees with all later ones until its departure.
+
+    `rest` times the last value stands for any passes left out.
+    """
     exact, pairs, has_check_terms, can_drop = tables
     columns, edges, rows = len(graph.channel), len(graph.edge_columns), len(graph.costs)
     model = (
@@ -132,9 +137,10 @@ def _evaluate(
             if can_drop and not to_bits(tau * scale < bound):
                 tau = full_like(tau, np.inf)
                 break
+        tau += rest * value
         for i in range(LANES):
             taus[vector * LANES + i] = lane(tau * scale, i)
-            bound = min(bound, taus[vector * LANES + i])
+            bound = bound if rest else min(bound, taus[vector * LANES + i])
 
 
 class OrderSearch:
@@ -142,6 +148,7 @@ class OrderSearch:
 
     def __init__(self, problem: Settings, metric: DensityMetric, *, layers: bool = False) -> None:
         self._graph = graph = base_graph(problem) if layers else lifted_graph(problem)
+        self._metric, self._parent, self._rest = metric, b"", 0.0
         self._passes, exact = problem.iterations, tabulate(metric)
         state = 2 * len(graph.channel) + len(graph.edge_columns) + len(graph.costs)
         sizes = state, state, 3 * int(np.diff(graph.starts).max())
@@ -153,22 +160,54 @@ class OrderSearch:
         self._tables = exact, exact.astype(np.float32).view(np.uint64), bool(exact[INCOMING:].any()), can_drop
 
     def best(
-        self, orders: ArrayLike, *, below: float = math.inf, scales: ArrayLike = 1.0
+        self, orders: ArrayLike, *, below: float = math.inf, scales: ArrayLike = 1.0, screen: bool = False
     ) -> tuple[int, float]:
-        """The index and value of the least τ × scale. The value is `below` or more if none is less."""
+        """The index and value of the least τ × scale. The value is `below` or more if none is less.
+
+        With `screen`, for small variations of the first order, only the most promising are followed through.
+        """
         rows = len(self._graph.costs)
         table = integers(orders, "an order", 0, rows - 1)
         if table.ndim != 2 or table.shape[1] != rows or not len(table):
             raise InputError(f"orders must have the shape (candidates, {rows})")
         differs = table != table[0]
         departures = np.where(differs.any(axis=1), differs.argmax(axis=1), rows)
-        ranks = np.argsort(departures, kind="stable")
-        ranks = np.pad(ranks, (0, -len(ranks) % LANES), "edge")
-        lanes = np.ascontiguousarray(table[ranks].reshape(-1, LANES, rows).transpose(0, 2, 1))
-        weights = np.broadcast_to(np.asarray(scales, np.float32), len(table))[ranks]
-        taus: NDArray[np.float64] = np.empty(len(ranks))
-        starts = departures[ranks[::LANES]]
-        _evaluate(
-            self._graph, self._tables, self._passes, lanes, starts, weights, float(below), self._memory, taus
-        )
-        return int(ranks[taus.argmin()]), float(taus.min())
+        weights = np.broadcast_to(np.asarray(scales, np.float32), len(table))
+
+        def evaluate(chosen: np.ndarray, passes: int, bound: float, rest: float) -> NDArray[np.float64]:
+            ranks = np.r_[chosen, np.full(-len(chosen) % LANES, chosen[-1])]
+            lanes = np.ascontiguousarray(table[ranks].reshape(-1, LANES, rows).transpose(0, 2, 1))
+            taus, starts = np.empty(len(ranks)), departures[ranks[::LANES]]
+            _evaluate(
+                self._graph,
+                self._tables,
+                passes,
+                lanes,
+                starts,
+                weights[ranks],
+                bound,
+                rest,
+                self._memory,
+                taus,
+            )
+            return taus[: len(chosen)]
+
+        chosen = np.argsort(departures, kind="stable")
+        if screen and len(table) > 2 * LANES and (rest := self._rest_per_value(table[0])):
+            chosen = chosen[
+                np.sort(evaluate(chosen, _SCREENED_PASSES, math.inf, rest).argsort(kind="stable")[:LANES])
+            ]
+        taus = evaluate(chosen, self._passes, float(below), 0.0)
+        return int(chosen[taus.argmin()]), float(taus.min())
+
+    def _rest_per_value(self, parent: Indices) -> float:
+        """How much the later passes' τ grows with the value before them, or 0 where that says nothing."""
+        if parent.tobytes() != self._parent and self._passes > _SCREENED_PASSES + 1 and self._tables[3]:
+            run, start = np.tile(parent, self._passes), _SCREENED_PASSES * len(parent)
+            values = evolve(self._graph, self._metric, Schedule.sequence(run))
+            later = values[start:-1] @ self._graph.costs[run[start:]]
+            self._parent, self._rest = (
+                parent.tobytes(),
+                _GROWTH * max(float(later / values[start]), 0) if values[start] > 0 else 0.0,
+            )
+        return self._rest

@@ -72,7 +72,7 @@ def ssbp(
         for j, k in rng.integers(len(order), size=(swaps, 2, b)):
             orders[rows, j], orders[rows, k] = orders[rows, k], orders[rows, j]
         goal = tau - _ROUNDING * abs(tau)
-        winner, least = search.best(orders, below=goal, scales=slowdown(orders))
+        winner, least = search.best(orders, below=goal, scales=slowdown(orders), screen=True)
         order, tau, failures = (orders[winner], least, 0) if least < goal else (order, tau, failures + 1)
         if failures == s:
             break
