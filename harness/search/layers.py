@@ -87,7 +87,10 @@ class LayerSearch:
             runs = [self._quicken(steps, stock, evaluations / _STARTS, rng) for _ in range(_STARTS)]
             found = self._with_tests([*itertools.chain(*runs), steps, self._stock])
         else:
-            found = self._cut(self._shorten(steps, stock, evaluations / 2, rng)[-2:])
+            annealed = self._shorten(steps, stock, evaluations / 2, rng)[-2:]
+            if (found := self._cut(annealed)).layers is self._stock:  # Short codes want a plainer tail.
+                heads = [annealed[-1][np.cumsum(self._work[annealed[-1]]) < time] for time in (1.5, 3, 4.5)]
+                found = self._cut([steps, *map(self._close, heads)])
         return Found(self._rows[found.layers], found.tests)
 
     def _first_right(self, steps: Indices, effort: float, among: Iterable[int]) -> list[NDArray[np.int64]]:
@@ -220,4 +223,4 @@ class LayerSearch:
         fitting = [
             steps[:count] for steps, count in zip(finalists, needed, strict=True) if count <= len(steps)
         ]
-        return Found(min([*fitting, self._stock], key=lambda steps: self._work[steps].sum()), None)
+        return Found(min([self._stock, *fitting], key=lambda steps: self._work[steps].sum()), None)
