@@ -15,16 +15,17 @@ from ..model.dynamic import DynamicSchedule
 from ..model.groups import GROUP, padded_groups, to_groups, unpack
 from ..model.schedule import Schedule
 from ..model.settings import Settings
-from ..simd import kernel
+from ..simd import clip, convert, kernel, maximum, nearest
 from ..simd.compiler import workspace
-from ..simd.primitives import pointer
+from ..simd.primitives import gather, pointer, to_bits, vectors
 from .batching import chunk_frames
 from .frames import prepare, soft_buffer_of
 from .llr_layouts import places
 
 KNOWN = 1e30
 """Stands for an infinite LLR."""
-_TILE = 256
+_TILE = 272  # Not a power of two, so that its rows share no cache set.
+_TILE_ROWS = np.arange(GROUP, dtype=np.int32) * _TILE
 
 
 class Outcome(NamedTuple):
@@ -40,30 +41,38 @@ class Outcome(NamedTuple):
 @kernel
 def _gather(
     frames: np.ndarray, positions: np.ndarray, columns: np.ndarray, step: float, soft_buffer: Any,
-    grouped: np.ndarray, peaks: np.ndarray,
+    tile: np.ndarray, grouped: np.ndarray, peaks: np.ndarray,
 ) -> bool:  # fmt: skip
-    """Add the LLRs up in their columns, a tile at a time so that it stays in the cache. True for a NaN."""
+    """Add the LLRs up in their columns, turning a tile at a time so that it stays in the cache.
+
+    Each frame's largest size goes to `peaks`. True if there is a NaN.
+    """
     units, most = soft_buffer
-    has_nan, position, column = False, pointer(positions), pointer(columns)
-    for first in range(0, len(frames), GROUP):
-        grouped[first // GROUP] = 0
-        for tile in range(0, len(positions), _TILE):
-            for frame in range(first, min(first + GROUP, len(frames))):
-                row, peak = pointer(frames) + frame * frames.shape[1], peaks[frame]
-                out = pointer(grouped) + (first * grouped.shape[1] + frame - first)
-                for i in range(tile, min(tile + _TILE, len(positions))):
-                    value = row[position[i]] * step
-                    if not abs(value) <= peak:
-                        has_nan |= value != value
-                        value = min(max(value, -KNOWN), KNOWN)
-                        peak = abs(value)
-                    if units:
-                        value = out[column[i] * GROUP] * units + min(max(np.rint(value * units), -most), most)
-                        out[column[i] * GROUP] = min(max(value, -most), most) / units
-                    else:
-                        out[column[i] * GROUP] += value
-                peaks[frame] = peak
-    return has_nan
+    position, rows, nans = pointer(positions), vectors(_TILE_ROWS)[0], np.uint64(0)
+    for group in range(-(-len(frames) // GROUP)):
+        grouped[group], tile[:] = 0, 0
+        out, peak = vectors(grouped) + group * grouped.shape[1], vectors(peaks)[group]
+        for first in range(0, len(positions), _TILE):
+            size = min(_TILE, len(positions) - first)
+            for lane in range(min(GROUP, len(frames) - group * GROUP)):
+                row, copy = (
+                    pointer(frames) + (group * GROUP + lane) * frames.shape[1],
+                    pointer(tile) + lane * _TILE,
+                )
+                for i in range(size):
+                    copy[i] = row[position[first + i]] * step
+            for i in range(size):
+                value, column = gather(pointer(tile) + i, rows), columns[first + i]
+                nans |= to_bits(value != value)
+                value = clip(value, -KNOWN, KNOWN)
+                peak = maximum(peak, abs(value))
+                if units:
+                    whole = convert(nearest(clip(value * units, -most, most)), np.float32)
+                    out[column] = clip(out[column] * units + whole, -most, most) / units
+                else:
+                    out[column] += value
+        vectors(peaks)[group] = peak
+    return bool(nans)
 
 
 def _checked(llr: ArrayLike, step: float | None) -> np.ndarray:
@@ -103,11 +112,13 @@ def decode_array(
         part = frames[first : first + size]
         part = np.ascontiguousarray(part, part.dtype if part.dtype in (np.float32, np.int8) else np.float64)
         grouped = workspace("given LLRs", (padded_groups(len(part)), code.columns, GROUP), "float32")
-        peaks = np.zeros(len(part))
-        if _gather(part, *wiring, float(step or 1), soft_buffer, grouped, peaks):
+        peaks = np.zeros(len(grouped) * GROUP, np.float32)
+        if _gather(
+            part, *wiring, float(step or 1), soft_buffer, np.empty((GROUP, _TILE), np.float32), grouped, peaks
+        ):
             raise InputError("the LLRs hold a NaN")
         outcome = _decode(problem, schedule, decoder, grouped, len(part))
-        _retry_out_of_range(problem, schedule, decoder, grouped, peaks, outcome)
+        _retry_out_of_range(problem, schedule, decoder, grouped, peaks[: len(part)], outcome)
         _doubt_zero_words(problem, schedule, decoder, grouped, outcome)
         whole.put(slice(first, first + size), outcome)
     return Outcome._make(values.reshape(shape + values.shape[1:]) for values in whole)
@@ -134,7 +145,7 @@ def _retry_out_of_range(
     if decoder.fallback is None:
         return
     again = np.flatnonzero(
-        (~outcome.success | (peaks >= KNOWN)) & (peaks * problem.code.copies.max() > decoder.largest_llr)
+        (~outcome.success | (peaks >= KNOWN / 2)) & (peaks > decoder.largest_llr / problem.code.copies.max())
     )
     llr = _rows(grouped, again)
     known, sizes = abs(llr) >= KNOWN / 2, abs(llr)

@@ -20,6 +20,14 @@ def _buffer_length(code: Code) -> int | None:
     return blocks and blocks * code.z
 
 
+def _lifted(code: Code, layout: str) -> np.ndarray:
+    """Where a layout's LLRs stand in the lifted matrix. Two layouts that agree in this are one."""
+    columns = np.arange(code.columns) if code.lifted_columns is None else code.lifted_columns
+    if layout == "buffer":
+        return 2 * code.z + np.arange(_buffer_length(code) or 0)
+    return np.asarray(columns[code.sent_columns] if layout == "sent" else columns)
+
+
 def _guess(code: Code, length: int) -> str:
     lengths = {"columns": code.columns, "sent": code.n, "buffer": _buffer_length(code)}
     fitting = [layout for layout, own in lengths.items() if own == length]
@@ -28,7 +36,7 @@ def _guess(code: Code, length: int) -> str:
             f"LLRs must have {code.n} (the bits sent) or {code.columns} (all columns) along the last axis, "
             f"not {length}" + ('; for a 5G circular buffer, give layout="buffer"' * bool(lengths["buffer"]))
         )
-    if len(fitting) > 1 and not np.array_equal(code.sent_columns, np.arange(code.columns)):
+    if any(not np.array_equal(_lifted(code, fitting[0]), _lifted(code, other)) for other in fitting[1:]):
         choices = " or ".join(f'layout="{layout}"' for layout in fitting)
         warnings.warn(
             f'{length} LLRs fit {choices}; say which. They were read as "{fitting[0]}"', stacklevel=5

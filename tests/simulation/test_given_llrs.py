@@ -120,3 +120,9 @@ def test_arrays_are_codes():
         harness.load_code(base)
     with pytest.warns(UserWarning, match="looks transposed"):
         harness.Code.from_matrix(matrix.T)
+
+
+def test_layouts_that_mean_the_same_need_no_warning():
+    code = harness.load_code("nr:bg=1,k=440,n=1320")  # The whole buffer is sent, and it has no fillers.
+    with warnings.catch_warnings(action="error"):
+        assert harness.decode(code, np.ones(code.n)).success
