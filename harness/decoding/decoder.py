@@ -16,7 +16,7 @@ from ..simd import Vector, clip, inline, kernel, view
 from ..simd.check import SCRATCH_PER_EDGE, check_constructor
 from ..simd.compiler import rebind, workspace
 from ..simd.primitives import VECTOR_BYTES
-from . import repacking, sweep
+from . import abreast, repacking, sweep
 from .plan import SENT_ZEROS, Plan, tests_made
 
 _specialising = threading.Lock()
@@ -38,6 +38,7 @@ def specialise(
     stops: bool,
     reads_payload: bool,
     overlapping: bool,
+    alone: bool,
     _edition: str,
 ) -> Any:
     size = np.dtype(numbers.dtype).itemsize
@@ -58,10 +59,11 @@ def specialise(
     }
 
     def bind(template: Callable[..., Any], **extra: Any) -> Any:
-        names[template.__name__] = inline(rebind(template, **names, **extra))
+        names[template.__name__] = inline(rebind(template, **names | extra))
         return names[template.__name__]
 
-    ports = bind(sweep.receive), bind(sweep.send)
+    # A bundle's unused lanes must be left alone under any stop rule, and it follows its own fingerprint.
+    ports = bind(sweep.receive), bind(sweep.send, **({"STOPS": True, "READS_PAYLOAD": True} if alone else {}))
     if unroll:
         names["UNROLLED"] = bind(
             sweep.update_check, MAKE_CHECK=check_constructor(*ports, sweep.LARGEST_UNROLLED)
@@ -69,54 +71,90 @@ def specialise(
     bind(sweep.update_check, MAKE_CHECK=check_constructor(*ports, None))
     if unroll:
         names["update_check"] = bind(sweep.update_any)
-    for template in (
-        sweep.load,
-        sweep.fingerprint,
-        sweep.passing,
-        sweep.take_snapshot,
-        sweep.finish,
-        sweep.harvest,
-    ):
+    template: Any
+    for template in sweep.make_job, sweep.fingerprint, sweep.passing, sweep.finish, sweep.harvest:
         bind(template)
-    bind(sweep.advance)
-    bind(repacking.merge)
+    if alone:
+        for template in abreast.follow, abreast.syndrome, abreast.run:
+            bind(template)
+        return kernel(rebind(abreast.decode, **names))
+    for template in sweep.load, sweep.take_snapshot, sweep.advance, repacking.merge:
+        bind(template)
     return kernel(rebind(repacking.decode, **names))
 
 
-def run_plan(code: Code, plan: Plan, decoder: Decoder, llr: NDArray[np.float32], frames: int) -> Decisions:
-    """Decode the first `frames` frames of grouped LLRs."""
-    numbers = decoder.number_format or LLR_FORMAT
-    unroll, reads_payload = decoder.unroll and not plan.overlapping, plan.stop in ("crc", SENT_ZEROS)
-    # In a notebook, what a rule calls or reads can change while the rule stays the same object.
-    edition = code_fingerprint(decoder.rule) if decoder.rule.__module__ == "__main__" else ""
-    with _specialising:
-        decode = specialise(
-            decoder.rule, numbers, unroll, plan.stop != "none", reads_payload, plan.overlapping, edition
-        )
-    size = np.dtype(numbers.dtype).itemsize
-    lanes, slots = VECTOR_BYTES // size, len(plan.stages) - 1
-    states, spare = slots * (code.columns + code.edges), SCRATCH_PER_EDGE * int(code.check_degrees.max())
-    values = workspace("sweep", (states + code.columns + spare, lanes), numbers.dtype)
+def _dtype(decoder: Decoder) -> np.dtype[Any]:
+    return np.dtype((decoder.number_format or LLR_FORMAT).dtype)
+
+
+def lanes_of(decoder: Decoder) -> int:
+    return VECTOR_BYTES // _dtype(decoder).itemsize
+
+
+def _together(
+    decode: Any, code: Code, plan: Plan, dtype: Any, llr: np.ndarray, frames: int, inputs: Any
+) -> None:
+    lanes, slots = VECTOR_BYTES // dtype.itemsize, len(plan.stages) - 1
     memory = (
-        values[:states],
+        workspace("sweep", (slots * (code.columns + code.edges), lanes), dtype.name),
         np.zeros((slots, lanes), np.int64),
         np.arange(slots),
         np.zeros(slots + 1, np.uint64),
-        values[states:-spare],
-        values[-spare:],
-        np.zeros(lanes, f"u{size}"),
+        np.zeros(lanes, f"u{dtype.itemsize}"),
     )
+    decode(llr, frames, inputs, memory, plan.stages)
+
+
+def _alone(
+    decode: Any, code: Code, bundles: abreast.Bundles, dtype: Any, llr: np.ndarray, frames: int, inputs: Any
+) -> None:
+    lanes = VECTOR_BYTES // dtype.itemsize
+    rows = code.columns // lanes + 2  # The last column's window must fit too.
+    values = workspace("sweep", (rows + int(bundles.messages[-1]), lanes), dtype.name)
+    memory, own = (
+        (values, np.empty(lanes, np.int64), np.empty(lanes + 1, np.uint64)),
+        np.zeros(rows * lanes, np.float32),
+    )
+    for frame in range(frames):
+        own[: code.columns] = llr[frame // GROUP, :, frame % GROUP]
+        decode(own, frame, inputs, memory, bundles)
+
+
+def run_plan(
+    code: Code,
+    plan: Plan,
+    decoder: Decoder,
+    llr: NDArray[np.float32],
+    frames: int,
+    bundles: abreast.Bundles | None = None,
+) -> Decisions:
+    """Decode the first `frames` frames of grouped LLRs: with `bundles`, one by one.
+
+    Saturations are then not counted.
+    """
+    numbers, dtype = decoder.number_format or LLR_FORMAT, _dtype(decoder)
+    unroll, reads_payload = decoder.unroll and not plan.overlapping, plan.stop in ("crc", SENT_ZEROS)
+    # In a notebook, what a rule calls or reads can change while the rule stays the same object.
+    edition = code_fingerprint(decoder.rule) if decoder.rule.__module__ == "__main__" else ""
+    variant = unroll, plan.stop != "none", reads_payload, plan.overlapping, bundles is not None
+    with _specialising:
+        decode = specialise(decoder.rule, numbers, *variant, edition)
+    spare = SCRATCH_PER_EDGE * int(code.check_degrees.max())
+    room = workspace("check", (spare + code.columns, lanes_of(decoder)), dtype.name)
     last_update, success = np.empty(frames, np.int32), np.empty(frames, np.uint8)
     bits, saturations = np.zeros((len(llr), words_of(code), GROUP), np.uint32), np.zeros(1, np.int64)
-    decode(
-        llr,
-        frames,
+    inputs = (
+        code.columns,
         (code.check_starts, code.edge_columns, code.payload if reads_payload else code.copies[:0]),
-        (plan.checks, plan.flags, plan.stages, plan.fingerprints, plan.stop == SENT_ZEROS),
+        (plan.checks, plan.flags, plan.fingerprints, plan.stop == SENT_ZEROS),
         tuple(np.float32(option) for option in decoder.options or (0,)),
-        memory,
+        (room[spare:], room[:spare]),
         (last_update, success, bits, saturations),
     )
+    if bundles is None:
+        _together(decode, code, plan, dtype, llr, frames, inputs)
+    else:
+        _alone(decode, code, bundles, dtype, llr, frames, inputs)
     return Decisions(
         plan.spent[last_update],
         success.view(np.bool_),

@@ -12,9 +12,20 @@ from ..model.groups import GROUP
 from ..simd import from_bits
 from ..simd.functions import blend
 from ..simd.primitives import count_ones, lowest_one, permute, pointer, pointer_like, to_bits, vectors
-from .sweep import AS_UNSIGNED, LANES, STOPS, Job, Pack, advance, fingerprint, finish, harvest, load
-
-ALL_LANES = np.uint64(0xFFFF)
+from .sweep import (
+    ALL_LANES,
+    AS_UNSIGNED,
+    LANES,
+    STOPS,
+    Job,
+    Pack,
+    advance,
+    fingerprint,
+    finish,
+    harvest,
+    load,
+    make_job,
+)
 
 
 def merge(job: Job, pack: Pack, active: np.uint64, other: Pack, waiting: np.uint64, sources: Any) -> Any:
@@ -32,31 +43,9 @@ def merge(job: Job, pack: Pack, active: np.uint64, other: Pack, waiting: np.uint
     return active | filled
 
 
-def decode(
-    llr: np.ndarray, frames: int, graph: Any, plan: Any, options: Any, memory: Any, results: Any
-) -> None:
-    check_starts, edge_columns, payload = graph
-    checks, flags, stages, fingerprints, sent_zeros = plan
-    values, lane_frames, slots, parked, snapshot, scratch, sources = memory
-    job = Job(
-        llr.shape[1],
-        len(edge_columns),
-        pointer(check_starts),
-        pointer(edge_columns),
-        pointer(checks),
-        pointer(flags),
-        pointer(fingerprints),
-        options,
-        vectors(snapshot),
-        vectors(scratch),
-        pointer(results[0]),
-        pointer(results[1]),
-        vectors(results[2]),
-        pointer(results[3]),
-        len(payload),
-        pointer(payload),
-        sent_zeros,
-    )
+def decode(llr: np.ndarray, frames: int, inputs: Any, memory: Any, stages: np.ndarray) -> None:
+    values, lane_frames, slots, parked, sources = memory
+    job = make_job(*inputs)
     # slots[0] is the memory being worked on, and slots[s] the memory parked at stage s.
     rows, last = job.columns + job.edges, len(stages) - 1
     next_frame = stage = 0
@@ -83,9 +72,9 @@ def decode(
             if stage == last:
                 if not STOPS:
                     prints = fingerprint(job, pack)
-                    finish(job, pack, active, len(checks) - 1, True)
+                    finish(job, pack, active, stages[last] - 1, True)
                     active &= to_bits((prints[0] | prints[1]) != 0)
-                finish(job, pack, active, len(checks) - 1, False)
+                finish(job, pack, active, stages[last] - 1, False)
                 active = np.uint64(0)
             if 2 * count_ones(active) > LANES:
                 continue

@@ -10,7 +10,18 @@ import numpy as np
 
 from ..model.groups import GROUP
 from ..simd import Vector, convert, from_bits, full_like, where
-from ..simd.primitives import count_ones, lane, lowest_one, pointer_like, prefetch, to_bits, variable, whole
+from ..simd.primitives import (
+    count_ones,
+    lane,
+    lowest_one,
+    pointer,
+    pointer_like,
+    prefetch,
+    to_bits,
+    variable,
+    vectors,
+    whole,
+)
 from .plan import ENDS_STEP, TESTS
 
 RULE: Any = None
@@ -23,6 +34,7 @@ UNROLLED: Any = None
 AS_UNSIGNED: Any = None
 NO_MESSAGE = 0
 LANES = 16
+ALL_LANES = np.uint64(0xFFFF)
 STOPS = True
 READS_PAYLOAD = False
 """Whether a test reads the payload afresh. That is cheaper than following it, where tests are few."""
@@ -71,6 +83,30 @@ class Wiring(NamedTuple):
     low: Any
     high: Any
     saturated: Any
+
+
+def make_job(columns: int, graph: Any, plan: Any, options: Any, spare: Any, results: Any) -> Job:
+    check_starts, edge_columns, payload = graph
+    checks, flags, fingerprints, sent_zeros = plan
+    return Job(
+        columns,
+        len(edge_columns),
+        pointer(check_starts),
+        pointer(edge_columns),
+        pointer(checks),
+        pointer(flags),
+        pointer(fingerprints),
+        options,
+        vectors(spare[0]),
+        vectors(spare[1]),
+        pointer(results[0]),
+        pointer(results[1]),
+        vectors(results[2]),
+        pointer(results[3]),
+        len(payload),
+        pointer(payload),
+        sent_zeros,
+    )
 
 
 def receive(wiring: Wiring, edge: int) -> Vector:

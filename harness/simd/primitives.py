@@ -61,6 +61,12 @@ def vectors(_: Any, array: Any) -> Any:
 
 
 @intrinsic
+def windows(_: Any, address: Any) -> Any:
+    """The same vectors' memory, where index i is the vector that begins at scalar i."""
+    return PointerType(address.item, slides=True)(address), lambda _, __, ___, values: values[0]
+
+
+@intrinsic
 def pointer_like(_: Any, address: Any, like: Any) -> Any:
     """The same address, holding values of the type of `like`."""
     result = PointerType(like)
@@ -271,6 +277,28 @@ def gather(_: Any, table: Any, indices: Any) -> Any:
         return found
 
     return result(table, indices), lower
+
+
+@intrinsic
+def transpose(_: Any, source: Any, stride: Any, target: Any) -> Any:
+    """Store the columns of the square whose rows are the vectors source[0], source[stride], …"""
+    lanes = source.item.lanes
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        step = values[1].type
+        places = (builder.gep(values[0], [builder.mul(values[1], step(i))]) for i in range(lanes))
+        rows, half = [builder.load(place, align=source.alignment) for place in places], lanes // 2
+        zips = [
+            ir.VectorType(_INT32, lanes)([first + i // 2 + i % 2 * lanes for i in range(lanes)])
+            for first in (0, half)
+        ]
+        for _ in range(half.bit_length()):
+            rows = [builder.shuffle_vector(rows[i], rows[i + half], way) for i in range(half) for way in zips]
+        for i, row in enumerate(rows):
+            builder.store(row, builder.gep(values[2], [step(i)]), align=target.alignment)
+        return context.get_dummy_value()
+
+    return types.none(source, types.intp, target), lower
 
 
 @intrinsic

@@ -31,12 +31,15 @@ class VectorType(types.Type):  # type: ignore[misc]
 
 
 class PointerType(types.Type):  # type: ignore[misc]
-    """The address of a run of scalars or vectors: no bounds, no reference count."""
+    """The address of a run of scalars or vectors: no bounds, no reference count.
 
-    def __init__(self, item: Any) -> None:
-        self.item = item
+    If it `slides`, its vectors overlap, and each begins one scalar after the last.
+    """
+
+    def __init__(self, item: Any, *, slides: bool = False) -> None:
+        self.item, self.slides = item, slides
         self.alignment = getattr(item, "element", item).bitwidth // 8
-        super().__init__(f"{item}*")
+        super().__init__(f"{item}*{' sliding' * slides}")
 
 
 @register_model(VectorType)
@@ -138,7 +141,10 @@ _unary(abs, _absolute)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.gep(values[0], [context.cast(builder, values[1], signature.args[1], types.intp)])
+    start, index = values[0], context.cast(builder, values[1], signature.args[1], types.intp)
+    if signature.args[0].slides:
+        start = builder.bitcast(start, signature.args[0].item.llvm().element.as_pointer())
+    return builder.bitcast(builder.gep(start, [index]), values[0].type)
 
 
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -8,12 +8,14 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..decoding.decoder import run_plan
+from ..decoding.abreast import LEAST_EDGES, Bundles, find_bundles
+from ..decoding.decoder import lanes_of, run_plan
 from ..decoding.plan import make_plan
 from ..digest import generator
 from ..dynamic.decoder import run_dynamic
 from ..errors import NotApplicable
 from ..link.transmission import bit_errors, transmit
+from ..model.code import Code
 from ..model.decoder import Decoder
 from ..model.dynamic import DynamicSchedule
 from ..model.groups import Decisions, Received
@@ -50,13 +52,30 @@ def chunks(
         yield _per_thread.received
 
 
-def prepare(problem: Settings, schedule: Schedule | DynamicSchedule, decoder: Decoder) -> Prepared:
+@functools.lru_cache(16)
+def _bundles(code: Code, schedule: Schedule, budget: int, stop: str, lanes: int) -> Bundles | None:
+    return find_bundles(code, _plan(code, schedule, budget, stop), lanes)
+
+
+def prepare(
+    problem: Settings,
+    schedule: Schedule | DynamicSchedule,
+    decoder: Decoder,
+    *,
+    only_frames: int | None = None,
+) -> Prepared:
+    """With `only_frames`, they go one by one if they are too few to fill the lanes."""
     if isinstance(schedule, DynamicSchedule):
         if not decoder.is_sum_product:
             raise NotApplicable("dynamic schedulers run only under the sum-product decoder")
         return lambda llr, frames: run_dynamic(problem, schedule, llr, frames)
-    plan, fitted = _plan(problem.code, schedule, problem.budget, problem.stop), decoder.fitted(problem.code)
-    return lambda llr, frames: run_plan(problem.code, plan, fitted, llr, frames)
+    code, task = problem.code, (problem.code, schedule, problem.budget, problem.stop)
+    plan, fitted, bundles = _plan(*task), decoder.fitted(code), None
+    if only_frames and only_frames < lanes_of(fitted) / 2 and code.edges >= LEAST_EDGES:
+        found = _bundles(*task, lanes_of(fitted))
+        if found and 2 * only_frames * len(found.updates) < len(plan.checks):
+            bundles = found
+    return lambda llr, frames: run_plan(code, plan, fitted, llr, frames, bundles)
 
 
 def search_chunks(problem: Settings, decoder: Decoder, frames: int) -> Iterator[Received]:

@@ -17,15 +17,14 @@ from ..model.schedule import Schedule
 from ..model.settings import Settings
 from ..simd import clip, convert, kernel, maximum, nearest
 from ..simd.compiler import workspace
-from ..simd.primitives import gather, pointer, to_bits, vectors
+from ..simd.primitives import pointer, to_bits, transpose, vectors
 from .batching import chunk_frames
 from .frames import prepare, soft_buffer_of
 from .llr_layouts import places
 
 KNOWN = 1e30
 """Stands for an infinite LLR."""
-_TILE = 272  # Not a power of two, so that its rows share no cache set.
-_TILE_ROWS = np.arange(GROUP, dtype=np.int32) * _TILE
+_TILE = 17 * GROUP  # Not a power of two, so that its rows share no cache set.
 
 
 class Outcome(NamedTuple):
@@ -48,21 +47,20 @@ def _gather(
     Each frame's largest size goes to `peaks`. True if there is a NaN.
     """
     units, most = soft_buffer
-    position, rows, nans = pointer(positions), vectors(_TILE_ROWS)[0], np.uint64(0)
+    position, turned, nans = pointer(positions), vectors(tile[GROUP:]), np.uint64(0)
     for group in range(-(-len(frames) // GROUP)):
         grouped[group], tile[:] = 0, 0
         out, peak = vectors(grouped) + group * grouped.shape[1], vectors(peaks)[group]
         for first in range(0, len(positions), _TILE):
             size = min(_TILE, len(positions) - first)
             for lane in range(min(GROUP, len(frames) - group * GROUP)):
-                row, copy = (
-                    pointer(frames) + (group * GROUP + lane) * frames.shape[1],
-                    pointer(tile) + lane * _TILE,
-                )
+                row, copy = frames[group * GROUP + lane], pointer(tile) + lane * _TILE
                 for i in range(size):
-                    copy[i] = row[position[first + i]] * step
+                    copy[i] = row[np.uint32(position[first + i])] * step
             for i in range(size):
-                value, column = gather(pointer(tile) + i, rows), columns[first + i]
+                if i % GROUP == 0:
+                    transpose(vectors(tile) + i // GROUP, _TILE // GROUP, turned)
+                value, column = turned[i % GROUP], columns[first + i]
                 nans |= to_bits(value != value)
                 value = clip(value, -KNOWN, KNOWN)
                 peak = maximum(peak, abs(value))
@@ -110,12 +108,11 @@ def decode_array(
     )
     for first in range(0, len(frames), size):
         part = frames[first : first + size]
-        part = np.ascontiguousarray(part, part.dtype if part.dtype in (np.float32, np.int8) else np.float64)
+        part = np.asarray(part, part.dtype if part.dtype in (np.float32, np.int8) else np.float64)
         grouped = workspace("given LLRs", (padded_groups(len(part)), code.columns, GROUP), "float32")
         peaks = np.zeros(len(grouped) * GROUP, np.float32)
-        if _gather(
-            part, *wiring, float(step or 1), soft_buffer, np.empty((GROUP, _TILE), np.float32), grouped, peaks
-        ):
+        tile = workspace("tile", (GROUP + 1, _TILE), "float32")
+        if _gather(part, *wiring, float(step or 1), soft_buffer, tile, grouped, peaks):
             raise InputError("the LLRs hold a NaN")
         outcome = _decode(problem, schedule, decoder, grouped, len(part))
         _retry_out_of_range(problem, schedule, decoder, grouped, peaks[: len(part)], outcome)
@@ -125,7 +122,7 @@ def decode_array(
 
 
 def _decode(problem: Settings, schedule: Any, decoder: Decoder, grouped: np.ndarray, frames: int) -> Outcome:
-    result = prepare(problem, schedule, decoder)(grouped, frames)
+    result = prepare(problem, schedule, decoder, only_frames=frames)(grouped, frames)
     return Outcome(unpack(problem.code, result.bits, frames), result.nmp, result.success, result.tests)
 
 

@@ -1,0 +1,144 @@
+"""Decode a frame alone, with a check in each lane. Templates, as in `sweep`.
+
+A bundle is a run of checks that share no column, each with its columns one further on than the check before,
+as in a quasi-cyclic layer. Its posteriors are then whole vectors, and updating it at once changes no result.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..model.code import Code, Indices
+from ..model.groups import GROUP
+from ..simd import convert, from_bits, full_like
+from ..simd.functions import blend
+from ..simd.primitives import lane, lowest_one, pointer, pointer_like, to_bits, variable, vectors, windows
+from .plan import TESTS, Plan
+from .sweep import (
+    ALL_LANES,
+    AS_UNSIGNED,
+    FROM_LLR,
+    IS_ONE,
+    LANES,
+    NO_MESSAGE,
+    READS_PAYLOAD,
+    STOPS,
+    Job,
+    Pack,
+    Wiring,
+    fingerprint,
+    finish,
+    harvest,
+    make_job,
+    passing,
+    update_check,
+)
+
+LEAST_EDGES = 20_000  # A smaller code gains too little time to be worth compiling for.
+
+
+class Bundles(NamedTuple):
+    updates: Indices
+    """Where each begins in a plan, and then the plan's length."""
+    messages: Indices
+    """For the first check of each, the number of its first vector of messages. Then their number."""
+
+
+@functools.lru_cache(16)
+def _leaders(code: Code, lanes: int) -> np.ndarray:
+    """Mark the checks that begin a bundle."""
+    degrees, checks, columns = code.check_degrees, code.edge_checks, code.edge_columns
+    is_moved_on = columns == np.take(columns, np.arange(code.edges) - degrees[checks]) + 1
+    follows = np.logical_and.reduceat(is_moved_on, code.check_starts[:-1]) & (
+        np.diff(degrees, prepend=0) == 0
+    )
+    numbers = np.arange(code.checks)
+    leads = (numbers - np.maximum.accumulate(numbers * ~follows)) % lanes == 0
+    is_disjoint = len(np.unique(np.cumsum(leads)[checks] * code.columns + columns)) == code.edges
+    return np.asarray(leads | (not is_disjoint))
+
+
+def find_bundles(code: Code, plan: Plan, lanes: int) -> Bundles | None:
+    """None unless the plan goes through whole bundles, and reads the payload only between them."""
+    leads = _leaders(code, lanes)
+    goes_on = ~np.r_[leads[1:], True][plan.checks[:-1]]
+    in_place = np.where(goes_on, np.diff(plan.checks) == 1, leads[plan.checks[1:]])
+    if plan.stop == "crc":
+        in_place &= ~goes_on | (plan.flags[:-1] & TESTS == 0)
+    if plan.overlapping or not leads[plan.checks[0]] or not in_place.all():
+        return None
+    updates = np.flatnonzero(np.r_[leads[plan.checks], True])
+    return Bundles(updates.astype(np.int32), np.cumsum(np.r_[0, leads * code.check_degrees], dtype=np.int32))
+
+
+def follow(job: Job, wiring: Wiring, degree: np.int64, update: int, size: int, prints: Any) -> int:
+    """Carry the fingerprint, prints[LANES], through a bundle. Gives the first lane to pass, or `size`."""
+    for edge in range(degree):
+        column = wiring.columns[edge]
+        flipped = to_bits(IS_ONE(job.snapshot[edge]) ^ IS_ONE(wiring.posteriors[column]))
+        flipped &= to_bits(wiring.active)
+        while flipped:
+            i = lowest_one(flipped)
+            prints[i] ^= pointer_like(job.fingerprints, prints[0])[column + i]
+            flipped &= flipped - np.uint64(1)
+    running = prints[LANES]
+    for i in range(size):
+        running, prints[i] = running ^ prints[i], 0
+        if not running and job.flags[update + i] & TESTS:
+            return i
+    prints[LANES] = running
+    return size
+
+
+def syndrome(job: Job, pack: Pack) -> np.uint64:
+    low, high = fingerprint(job, pack)
+    return np.uint64(lane(low, 0)) | np.uint64(lane(high, 0)) << np.uint64(32)
+
+
+def run(job: Job, pack: Pack, bundles: Bundles, messages: Any, prints: Any) -> tuple[int, bool]:
+    """The last update, and whether the test passed there."""
+    unused = variable(convert(AS_UNSIGNED(pack.values[0]), np.uint32))
+    saturated = variable(full_like(AS_UNSIGNED(pack.values[0]), 0))
+    for bundle in range(len(bundles.updates) - 1):
+        update, size = bundles.updates[bundle], bundles.updates[bundle + 1] - bundles.updates[bundle]
+        check = job.checks[update]
+        columns, own = job.edge_columns + job.check_starts[check], messages + bundles.messages[check]
+        degree = np.int64(job.check_starts[check + 1] - job.check_starts[check])
+        mask = from_bits(ALL_LANES >> np.uint64(LANES - size), unused[0])
+        wiring = Wiring(
+            pack.values, pack.values, columns, own, job.fingerprints, mask, unused, unused, saturated
+        )
+        for edge in range(degree if STOPS and not READS_PAYLOAD else 0):
+            job.snapshot[edge] = pack.values[columns[edge]]
+        update_check(job, degree, wiring)
+        if READS_PAYLOAD:
+            if job.flags[update + size - 1] & TESTS and passing(job, pack, np.uint64(1)):
+                return update + size - 1, True
+            continue
+        last = follow(job, wiring, degree, update, size, prints) if STOPS else size
+        if last < size:
+            # The checks after the one that passed were not to be updated.
+            late = mask ^ from_bits(ALL_LANES >> np.uint64(LANES - 1 - last), unused[0])
+            for edge in range(degree):
+                pack.values[columns[edge]] = blend(late, job.snapshot[edge], pack.values[columns[edge]])
+            return update + last, True
+    return bundles.updates[-1] - 1, not STOPS and not syndrome(job, pack)
+
+
+def decode(llr: np.ndarray, frame: int, inputs: Any, memory: Any, bundles: Bundles) -> None:
+    """`llr` is the frame's own, padded to whole vectors. What `sweep` does for lane 0 holds for the frame."""
+    values, frames, prints = memory
+    job, messages = make_job(*inputs), vectors(values) + len(llr) // LANES
+    pack = Pack(windows(vectors(values)), pointer(frames))
+    for i in range(len(llr) // GROUP):
+        posterior = convert(FROM_LLR(vectors(llr)[i], job.options), pack.values[0])
+        pointer_like(pack.values, posterior)[i] = posterior
+    for edge in range(bundles.messages[-1]):
+        messages[edge] = NO_MESSAGE
+    for i in range(LANES):
+        frames[i], prints[i] = frame, 0
+    prints[LANES] = syndrome(job, pack) if STOPS else np.uint64(0)
+    last, success = run(job, pack, bundles, messages, pointer(prints))
+    finish(job, pack, np.uint64(1), last, success)
+    harvest(job, pack, np.uint64(1))
