@@ -12,6 +12,8 @@ from ..model.metrics import DensityMetric
 from ..model.schedule import Schedule
 from ..model.settings import Settings
 from ..simd import inline, kernel
+from ..simd.pointers import borrow
+from ..simd.primitives import pointer
 from .graph import Graph, lifted_graph, rows_of
 from .quantised import quantised_values
 from .tables import CHECK, COLUMN, EDGE, INCOMING, RECIPROCAL, look_up, tabulate
@@ -23,15 +25,26 @@ def _update_messages(graph: Any, tables: Any, inputs: Any, messages: Any, work: 
     first, degree = graph.starts[check], graph.starts[check + 1] - graph.starts[check]
     total = 0.0
     for i in range(degree):
-        work[0, i] = max(inputs[graph.edge_columns[first + i]] - messages[first + i], 0.0)
-        work[1, i], work[2, i] = look_up(tables, RECIPROCAL, work[0, i]), total
-        total += work[1, i]
+        work[0][i] = max(inputs[graph.edge_columns[first + i]] - messages[first + i], 0.0)
+        work[1][i], work[2][i] = look_up(tables, RECIPROCAL, work[0][i]), total
+        total += work[1][i]
     after = 0.0
     for i in range(degree - 1, -1, -1):
-        work[3, i] = messages[first + i]
-        messages[first + i] = look_up(tables, RECIPROCAL, work[2, i] + after)
-        after += work[1, i]
+        work[3][i] = messages[first + i]
+        messages[first + i] = look_up(tables, RECIPROCAL, work[2][i] + after)
+        after += work[1][i]
     return total
+
+
+def _memory(graph: Graph) -> tuple[NDArray[np.float64], ...]:
+    """Posteriors, messages and room for a check. numba takes seconds to compile numpy's ways to make them."""
+    return graph.channel.copy(), np.zeros(len(graph.edge_columns)), np.empty((4, len(graph.channel)))
+
+
+@inline
+def _borrowed(memory: Any) -> tuple[Any, Any, Any]:
+    room, size = pointer(memory[2]), len(memory[0])
+    return pointer(memory[0]), pointer(memory[1]), (room, room + size, room + 2 * size, room + 3 * size)
 
 
 @inline
@@ -42,43 +55,44 @@ def blank_check_term(tables: Any, degree: int) -> Any:
 
 
 @kernel
-def _evolve(graph: Graph, tables: np.ndarray, checks: np.ndarray, step_starts: np.ndarray) -> np.ndarray:
-    degrees = np.diff(graph.starts)
-    posteriors, inputs = graph.channel.copy(), graph.channel.copy()
-    messages, work = np.zeros(len(graph.edge_columns)), np.empty((4, degrees.max()))
-    check_terms, values = np.empty(len(degrees)), np.empty(len(step_starts))
+def _evolve(arrays: Graph, table: np.ndarray, run: Any, memory: Any, spare: Any, values: np.ndarray) -> None:
+    graph, tables, checks, step_starts = borrow(arrays), pointer(table), pointer(run[0]), pointer(run[1])
+    (posteriors, messages, work), inputs, check_terms = (
+        _borrowed(memory),
+        pointer(spare[0]),
+        pointer(spare[1]),
+    )
     value = 0.0
-    for check in range(len(degrees)):
-        check_terms[check] = blank_check_term(tables, degrees[check])
+    for check in range(len(arrays.costs)):
+        check_terms[check] = blank_check_term(tables, graph.starts[check + 1] - graph.starts[check])
         value += check_terms[check]
-    for s in posteriors:
-        value += look_up(tables, COLUMN, s)
+    for column in range(len(arrays.channel)):
+        value += look_up(tables, COLUMN, posteriors[column])
     values[0] = value
-    for step in range(len(step_starts) - 1):
-        group = checks[step_starts[step] : step_starts[step + 1]]
-        for check in group:
+    for step in range(len(values) - 1):
+        for place in range(step_starts[step], step_starts[step + 1]):
+            check = checks[place]
             total = _update_messages(graph, tables, inputs, messages, work, check)
             term = look_up(tables, CHECK, look_up(tables, RECIPROCAL, total))
-            for i in range(degrees[check]):
-                edge = graph.starts[check] + i
-                column = graph.edge_columns[edge]
-                term += look_up(tables, INCOMING, work[0, i]) + look_up(
-                    tables, EDGE, work[0, i] + messages[edge]
-                )
+            for edge in range(graph.starts[check], graph.starts[check + 1]):
+                column, i = graph.edge_columns[edge], edge - graph.starts[check]
+                incoming = work[0][i]
+                term += look_up(tables, INCOMING, incoming) + look_up(tables, EDGE, incoming + messages[edge])
                 value -= look_up(tables, COLUMN, posteriors[column])
-                posteriors[column] += messages[edge] - work[3, i]
+                posteriors[column] += messages[edge] - work[3][i]
                 value += look_up(tables, COLUMN, posteriors[column])
             value += term - check_terms[check]
             check_terms[check] = term
-        for check in group:
-            for column in graph.edge_columns[graph.starts[check] : graph.starts[check + 1]]:
-                inputs[column] = posteriors[column]
+        for place in range(step_starts[step], step_starts[step + 1]):
+            for edge in range(graph.starts[checks[place]], graph.starts[checks[place] + 1]):
+                inputs[graph.edge_columns[edge]] = posteriors[graph.edge_columns[edge]]
         values[step + 1] = value
-    return values / graph.size
 
 
 def evolve(graph: Graph, metric: DensityMetric, run: Schedule) -> NDArray[np.float64]:
-    return _evolve(graph, tabulate(metric), run.checks, run.step_starts)
+    values, spare = np.empty(len(run.step_starts)), (graph.channel.copy(), np.empty(len(graph.costs)))
+    _evolve(graph, tabulate(metric), (run.checks, run.step_starts), _memory(graph), spare, values)
+    return values / graph.size
 
 
 def curve(
@@ -100,17 +114,18 @@ def tau(problem: Settings, schedule: Schedule, metric: DensityMetric) -> float:
 
 @kernel
 def _converges(
-    graph: Graph, tables: np.ndarray, order: np.ndarray, passes: int, watched: int, goal: float
+    arrays: Graph, tables: np.ndarray, order: np.ndarray, passes: int, watched: int, goal: float, memory: Any
 ) -> bool:
-    posteriors, messages = graph.channel.copy(), np.zeros(len(graph.edge_columns))
-    work = np.empty((4, len(posteriors)))
+    graph, (posteriors, messages, work) = borrow(arrays), _borrowed(memory)
     for _ in range(passes):
         for check in order:
-            _update_messages(graph, tables, posteriors, messages, work, check)
-            for i in range(graph.starts[check + 1] - graph.starts[check]):
-                edge = graph.starts[check] + i
-                posteriors[graph.edge_columns[edge]] = work[0, i] + messages[edge]
-        if posteriors[:watched].min() > goal:
+            _update_messages(graph, pointer(tables), posteriors, messages, work, check)
+            for edge in range(graph.starts[check], graph.starts[check + 1]):
+                posteriors[graph.edge_columns[edge]] = work[0][edge - graph.starts[check]] + messages[edge]
+        above = 0
+        while above < watched and posteriors[above] > goal:
+            above += 1
+        if above == watched:
             return True
     return False
 
@@ -136,10 +151,8 @@ def threshold(
     graph, tables = Graph(*rows_of(present), mask, mask, 1.0), tabulate(DensityMetric())
 
     def converges(steps: int) -> bool:
-        channel = mask * 10 ** (steps * 1e-5) / 2
-        return _converges(
-            graph._replace(channel=channel), tables, rows, iterations, len(mask) - len(present), goal
-        )
+        trial = graph._replace(channel=mask * 10 ** (steps * 1e-5) / 2)
+        return _converges(trial, tables, rows, iterations, len(mask) - len(present), goal, _memory(trial))
 
     low, high = -300_000, round(min(below_db, 30) * 1e4)
     if not converges(high):

@@ -9,16 +9,18 @@ from numpy.typing import NDArray
 from ..errors import PluginError
 from ..model.metrics import DensityMetric
 from ..simd import Vector, convert, inline, maximum, minimum, view
-from ..simd.primitives import gather
+from ..simd.primitives import gather_pairs, permute
 from .rca import reciprocal
 
-RECIPROCAL, COLUMN, INCOMING, EDGE, CHECK = range(5)
+# Plain integers would each compile a copy of a look-up.
+RECIPROCAL, COLUMN, INCOMING, EDGE, CHECK = np.arange(5)
 _FRACTION_BITS = 16  # The other seven of the mantissa pick one of 128 points in each octave.
 _LOWEST, _HIGHEST = (127 - 60) << 23, (127 + 7) << 23
 GRID = (
     np.arange(_LOWEST, _HIGHEST + 1, 1 << _FRACTION_BITS, dtype=np.int32).view(np.float32).astype(np.float64)
 )
 ENTRIES = len(GRID) - 1
+_FIRST_OCTAVE, _OCTAVES, _POWERS = -11, 16, 4
 
 
 @functools.lru_cache(16)
@@ -34,17 +36,39 @@ def tabulate(metric: DensityMetric) -> NDArray[np.float64]:
 
 
 @inline
-def look_up(tables: np.ndarray, row: int, s: Any) -> Any:
+def look_up(tables: Any, row: Any, s: Any) -> Any:
+    """From a pointer to the tables."""
     pattern: Any = np.float32(s).view(np.int32)
     bits = min(max(pattern, _LOWEST), _HIGHEST - 1) - _LOWEST
-    index = bits >> _FRACTION_BITS
-    return tables[row, index, 0] + tables[row, index, 1] * (bits & (1 << _FRACTION_BITS) - 1)
+    pair = tables + 2 * (row * ENTRIES + (bits >> _FRACTION_BITS))
+    return pair[0] + pair[1] * (bits & (1 << _FRACTION_BITS) - 1)
 
 
 @inline
-def look_up_lanes(pairs: Any, row: int, s: Vector) -> Vector:
-    """The same on a vector, from the tables in float32 with each pair read as one uint64."""
+def look_up_lanes(pairs: Any, row: Any, s: Vector) -> Vector:
+    """The same on a vector, from the tables in float32."""
     bits = minimum(maximum(view(s, np.int32), _LOWEST), _HIGHEST - 1) - _LOWEST
-    pair = gather(pairs + row * ENTRIES, view(bits >> _FRACTION_BITS, np.uint32))
-    value, rise = view(convert(pair, np.uint32), np.float32), view(convert(pair >> 32, np.uint32), np.float32)
+    value, rise = gather_pairs(pairs + 2 * row * ENTRIES, view(bits >> _FRACTION_BITS, np.uint32))
     return value + rise * convert(bits & (1 << _FRACTION_BITS) - 1, np.float32)
+
+
+def polynomials(tables: NDArray[np.float64]) -> NDArray[np.float32]:
+    """(5, _POWERS, _OCTAVES): the tables from 2⁻¹¹ to 32, roughly, as a polynomial in each octave."""
+    nodes = 1.5 - 0.5 * np.cos(
+        np.linspace(0, np.pi, _POWERS)
+    )  # Both ends are among them, so the pieces join.
+    octaves = np.roll(_FIRST_OCTAVE + np.arange(_OCTAVES), 127 + _FIRST_OCTAVE)  # By a float's exponent.
+    points = np.outer(nodes, 2.0**octaves)
+    values = [np.interp(points, GRID[:-1], table[:, 0]) for table in tables]
+    return np.linalg.solve(np.vander(nodes), values).astype(np.float32)
+
+
+@inline
+def estimate_lanes(coefficients: Any, row: Any, s: Vector) -> Vector:
+    """From those polynomials. They fit in registers, which makes this several times faster."""
+    low = 127 + _FIRST_OCTAVE << 23
+    bits = minimum(maximum(view(s, np.int32), low), low + (_OCTAVES << 23) - 1)
+    octave, x = bits >> 23 & _OCTAVES - 1, view(bits & 0x7FFFFF | 127 << 23, np.float32)
+    own = coefficients + row * _POWERS
+    upper = permute(own[0], octave) * x + permute(own[1], octave)
+    return upper * (x * x) + (permute(own[2], octave) * x + permute(own[3], octave))

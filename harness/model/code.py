@@ -34,8 +34,8 @@ def integers(values: ArrayLike, what: str, low: int, high: int) -> Indices:
     array = np.asarray(values)
     if array.size and array.dtype.kind not in "iu":
         raise InputError(f"{what} must be integers, not {array.dtype}")
-    outside = array[(array < low) | (array > high)] if array.size else array
-    if outside.size:
+    if array.size and not low <= array.min() <= array.max() <= high:
+        outside = array[(array < low) | (array > high)]
         raise InputError(f"{what} must be from {low} to {high}, found {outside[0]}")
     return array.astype(np.int32)
 

@@ -9,11 +9,23 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..density.evolution import blank_check_term, evolve
 from ..density.graph import Graph, base_graph, lifted_graph
-from ..density.tables import CHECK, COLUMN, EDGE, INCOMING, RECIPROCAL, look_up, look_up_lanes, tabulate
+from ..density.rca import Reals
+from ..density.tables import (
+    CHECK,
+    COLUMN,
+    EDGE,
+    INCOMING,
+    RECIPROCAL,
+    estimate_lanes,
+    look_up,
+    look_up_lanes,
+    polynomials,
+    tabulate,
+)
 from ..errors import InputError
 from ..model.code import Indices, integers
 from ..model.metrics import DensityMetric
@@ -22,11 +34,14 @@ from ..model.settings import Settings
 from ..simd import convert, from_bits, full_like, inline, kernel, maximum, where
 from ..simd.compiler import aligned_empty
 from ..simd.functions import blend
-from ..simd.primitives import lane, lowest_one, pointer, to_bits, vectors
+from ..simd.primitives import lane, lowest_one, pointer, to_bits, transpose, vectors
 
 LANES = 16
 _SCREENED_PASSES = 2
 _GROWTH = 1.5  # A worse value also falls more slowly.
+_SCREEN_LASTS = 32  # Rounds. The parent changes little in so many.
+_ROUGH_ERROR = 0.01
+_NO_SCREEN = 0.0, False
 _ALL = np.uint64(2**LANES - 1)
 
 
@@ -43,9 +58,16 @@ def _state(rows: Any, columns: int, edges: int) -> _State:
 
 
 @inline
+def _look_up(tables: Any, row: Any, s: Any) -> Any:
+    pairs, coefficients, is_rough = tables
+    return estimate_lanes(coefficients, row, s) if is_rough else look_up_lanes(pairs, row, s)
+
+
+@inline
 def _step(model: Any, state: _State, check: int, lanes: np.uint64) -> Any:
     """Update a check in some lanes. Returns the change in the sum of the metric's terms."""
-    starts, edge_columns, pairs, has_check_terms, work = model
+    (starts, edge_columns), (pairs, coefficients), is_rough, has_check_terms, work = model
+    tables = pairs, coefficients, is_rough
     first, degree = starts[check], starts[check + 1] - starts[check]
     total = term = change = after = full_like(work[0], 0)
     mask = from_bits(lanes, total)
@@ -53,25 +75,25 @@ def _step(model: Any, state: _State, check: int, lanes: np.uint64) -> Any:
         incoming = maximum(state.posteriors[edge_columns[first + i]] - state.messages[first + i], 0)
         work[3 * i], work[3 * i + 1], work[3 * i + 2] = (
             incoming,
-            look_up_lanes(pairs, RECIPROCAL, incoming),
+            _look_up(tables, RECIPROCAL, incoming),
             total,
         )
         total += work[3 * i + 1]
     for i in range(degree - 1, -1, -1):
-        work[3 * i + 2] = look_up_lanes(pairs, RECIPROCAL, work[3 * i + 2] + after)
+        work[3 * i + 2] = _look_up(tables, RECIPROCAL, work[3 * i + 2] + after)
         after += work[3 * i + 1]
     for i in range(degree):
         column, message = edge_columns[first + i], work[3 * i + 2]
         posterior = work[3 * i] + message
-        column_term = blend(mask, look_up_lanes(pairs, COLUMN, posterior), state.column_terms[column])
+        column_term = blend(mask, _look_up(tables, COLUMN, posterior), state.column_terms[column])
         change += column_term - state.column_terms[column]
         state.column_terms[column] = column_term
         state.posteriors[column] = blend(mask, posterior, state.posteriors[column])
         state.messages[first + i] = blend(mask, message, state.messages[first + i])
         if has_check_terms:
-            term += look_up_lanes(pairs, INCOMING, work[3 * i]) + look_up_lanes(pairs, EDGE, posterior)
+            term += _look_up(tables, INCOMING, work[3 * i]) + _look_up(tables, EDGE, posterior)
     if has_check_terms:
-        term += look_up_lanes(pairs, CHECK, look_up_lanes(pairs, RECIPROCAL, total))
+        term += _look_up(tables, CHECK, _look_up(tables, RECIPROCAL, total))
         term = blend(mask, term, state.check_terms[check])
         change += term - state.check_terms[check]
         state.check_terms[check] = term
@@ -79,7 +101,7 @@ def _step(model: Any, state: _State, check: int, lanes: np.uint64) -> Any:
 
 
 @inline
-def _start(graph: Graph, tables: np.ndarray, state: _State) -> Any:
+def _start(graph: Graph, tables: Any, state: _State) -> Any:
     value: Any = 0.0
     for column in range(len(graph.channel)):
         term = np.float32(look_up(tables, COLUMN, graph.channel[column]))
@@ -97,30 +119,33 @@ def _start(graph: Graph, tables: np.ndarray, state: _State) -> Any:
 @kernel
 def _evaluate(
     graph: Graph, tables: Any, passes: int, orders: np.ndarray, departures: np.ndarray, scales: np.ndarray,
-    bound: float, rest: float, memory: Any, taus: np.ndarray,
+    bound: float, screen: tuple[float, bool], memory: Any, taus: np.ndarray,
 ) -> None:  # fmt: skip
-    """orders is (vectors, rows, LANES), and each vector agrees with all later ones until its departure.
+    """Each LANES orders make a vector, which agrees with all later ones until its departure.
 
-    `rest` times the last value stands for any passes left out.
+    `screen` holds the multiple of the last value that stands for passes left out, and if rough tables do.
     """
-    exact, pairs, has_check_terms, can_drop = tables
+    (has_check_terms, can_drop, exact, pairs, coefficients), (rest, is_rough) = tables, screen
     columns, edges, rows = len(graph.channel), len(graph.edge_columns), len(graph.costs)
-    model = (
-        pointer(graph.starts),
-        pointer(graph.edge_columns),
-        pointer(pairs),
-        has_check_terms,
-        vectors(memory[2]),
+    wiring, lookups = (
+        (pointer(graph.starts), pointer(graph.edge_columns)),
+        (pointer(pairs), vectors(coefficients)),
     )
+    model = (wiring, lookups, False, has_check_terms, vectors(memory[2]))
+    rough = (wiring, lookups, True, has_check_terms, vectors(memory[2]))
     parent, child = _state(vectors(memory[0]), columns, edges), _state(vectors(memory[1]), columns, edges)
-    parent_value = _start(graph, exact, parent)
+    parent_value = _start(graph, pointer(exact), parent)
     parent_tau, reached = parent_value * 0, 0
-    for vector in range(len(orders)):
-        order = vectors(orders) + vector * rows
+    order, width = vectors(memory[3]), orders.shape[1] // LANES
+    for vector in range(len(departures)):
+        for part in range(width):
+            transpose(vectors(orders) + (vector * LANES * width + part), width, order + part * LANES)
         for position in range(reached, departures[vector]):
             check = lane(order[position], 0)
             parent_tau += parent_value * graph.costs[check]
-            parent_value += _step(model, parent, check, _ALL)
+            parent_value += (
+                _step(rough, parent, check, _ALL) if is_rough else _step(model, parent, check, _ALL)
+            )
         reached = departures[vector]
         for row in range(len(memory[0])):
             child.posteriors[row] = parent.posteriors[row]
@@ -133,7 +158,8 @@ def _evaluate(
                 lanes = to_bits(checks == check)
                 waiting ^= lanes
                 tau = where(from_bits(lanes, tau), tau + value * graph.costs[check], tau)
-                value += _step(model, child, check, lanes)
+                # Each call is compiled with its own kind of look-up.
+                value += _step(rough, child, check, lanes) if is_rough else _step(model, child, check, lanes)
             if can_drop and not to_bits(tau * scale < bound):
                 tau = full_like(tau, np.inf)
                 break
@@ -148,16 +174,18 @@ class OrderSearch:
 
     def __init__(self, problem: Settings, metric: DensityMetric, *, layers: bool = False) -> None:
         self._graph = graph = base_graph(problem) if layers else lifted_graph(problem)
-        self._metric, self._parent, self._rest = metric, b"", 0.0
+        self._metric, self._screened, self._screen = metric, 0, _NO_SCREEN
         self._passes, exact = problem.iterations, tabulate(metric)
         state = 2 * len(graph.channel) + len(graph.edge_columns) + len(graph.costs)
         sizes = state, state, 3 * int(np.diff(graph.starts).max())
-        self._memory = tuple(aligned_empty((size, LANES), np.float32) for size in sizes)
+        order_room = aligned_empty((len(graph.costs) + LANES, LANES), np.int32)
+        self._memory = *(aligned_empty((size, LANES), np.float32) for size in sizes), order_room
         # Dropping a candidate early is sound only while the rest of its sum cannot be negative.
         order = np.arange(len(graph.costs), dtype=np.int32)
         values = evolve(graph, metric, Schedule.sequence(np.tile(order, self._passes)))
         can_drop = bool(values.min() > -1e-6 * abs(values[0]))
-        self._tables = exact, exact.astype(np.float32).view(np.uint64), bool(exact[INCOMING:].any()), can_drop
+        pairs = exact.astype(np.float32)
+        self._tables = bool(exact[INCOMING:].any()), can_drop, exact, pairs, polynomials(exact)
 
     def best(
         self, orders: ArrayLike, *, below: float = math.inf, scales: ArrayLike = 1.0, screen: bool = False
@@ -171,43 +199,37 @@ class OrderSearch:
         if table.ndim != 2 or table.shape[1] != rows or not len(table):
             raise InputError(f"orders must have the shape (candidates, {rows})")
         differs = table != table[0]
-        departures = np.where(differs.any(axis=1), differs.argmax(axis=1), rows)
-        weights = np.broadcast_to(np.asarray(scales, np.float32), len(table))
-
-        def evaluate(chosen: np.ndarray, passes: int, bound: float, rest: float) -> NDArray[np.float64]:
-            ranks = np.r_[chosen, np.full(-len(chosen) % LANES, chosen[-1])]
-            lanes = np.ascontiguousarray(table[ranks].reshape(-1, LANES, rows).transpose(0, 2, 1))
-            taus, starts = np.empty(len(ranks)), departures[ranks[::LANES]]
-            _evaluate(
-                self._graph,
-                self._tables,
-                passes,
-                lanes,
-                starts,
-                weights[ranks],
-                bound,
-                rest,
-                self._memory,
-                taus,
-            )
-            return taus[: len(chosen)]
-
-        chosen = np.argsort(departures, kind="stable")
-        if screen and len(table) > 2 * LANES and (rest := self._rest_per_value(table[0])):
-            chosen = chosen[
-                np.sort(evaluate(chosen, _SCREENED_PASSES, math.inf, rest).argsort(kind="stable")[:LANES])
-            ]
-        taus = evaluate(chosen, self._passes, float(below), 0.0)
+        differs[:, -1] = True
+        departures = differs.argmax(axis=1)
+        batch = table, departures, np.broadcast_to(np.asarray(scales, np.float32), len(table))
+        chosen = departures.argsort(kind="stable")
+        if screen and len(table) > 2 * LANES and (how := self._screen_for(table[0])) != _NO_SCREEN:
+            estimates = self._taus(batch, chosen, math.inf, how)
+            chosen = chosen[np.sort(estimates.argsort(kind="stable")[:LANES])]
+        taus = self._taus(batch, chosen, float(below), _NO_SCREEN)
         return int(chosen[taus.argmin()]), float(taus.min())
 
-    def _rest_per_value(self, parent: Indices) -> float:
-        """How much the later passes' τ grows with the value before them, or 0 where that says nothing."""
-        if parent.tobytes() != self._parent and self._passes > _SCREENED_PASSES + 1 and self._tables[3]:
+    def _taus(self, batch: Any, chosen: np.ndarray, bound: float, screen: tuple[float, bool]) -> Reals:
+        table, departures, scales = batch
+        ranks = chosen.take(np.arange(len(chosen) + -len(chosen) % LANES), mode="clip")
+        passes, taus = self._passes if screen == _NO_SCREEN else _SCREENED_PASSES, np.empty(len(ranks))
+        padded = np.empty((len(ranks), -(-table.shape[1] // LANES) * LANES), np.int32)
+        padded[:, : table.shape[1]] = table[ranks]
+        orders = padded, departures[ranks[::LANES]], scales[ranks]
+        _evaluate(self._graph, self._tables, passes, *orders, bound, screen, self._memory, taus)
+        return taus[: len(chosen)]
+
+    def _screen_for(self, parent: Indices) -> tuple[float, bool]:
+        """Measure on the parent how later passes add to τ, and how far off the rough tables are."""
+        if self._screened % _SCREEN_LASTS == 0 and self._passes > _SCREENED_PASSES + 1 and self._tables[1]:
             run, start = np.tile(parent, self._passes), _SCREENED_PASSES * len(parent)
             values = evolve(self._graph, self._metric, Schedule.sequence(run))
             later = values[start:-1] @ self._graph.costs[run[start:]]
-            self._parent, self._rest = (
-                parent.tobytes(),
-                _GROWTH * max(float(later / values[start]), 0) if values[start] > 0 else 0.0,
-            )
-        return self._rest
+            self._screen = _NO_SCREEN
+            if later > 0 and values[start] > 0:
+                rest, alone = _GROWTH * float(later / values[start]), np.zeros(1, np.int64)
+                batch = parent[None], alone, np.ones(1, np.float32)
+                rough, exact = (self._taus(batch, alone, math.inf, (rest, way))[0] for way in (True, False))
+                self._screen = rest, bool(abs(rough - exact) < _ROUGH_ERROR * exact)
+        self._screened += 1
+        return self._screen

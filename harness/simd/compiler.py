@@ -82,7 +82,7 @@ def kernel(function: F) -> F:
     def compiled() -> Any:
         named = rebind(function)
         named.__qualname__ += f"_{_target()}"
-        dispatcher: Any = numba.njit(named, nogil=True, error_model="numpy")
+        dispatcher: Any = numba.njit(named, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
         with contextlib.suppress(Exception):  # No source file, or no folder to write to.
             dispatcher._cache = _ForgivingCache(dispatcher.py_func)
         return dispatcher

@@ -259,22 +259,23 @@ def permute(_: Any, a: Any, indices: Any) -> Any:
 
 
 @intrinsic
-def gather(_: Any, table: Any, indices: Any) -> Any:
-    """Lane i takes table[indices[i]], unchecked."""
-    result = indices.of(table.item)
+def gather_pairs(_: Any, table: Any, indices: Any) -> Any:
+    """Two vectors from float32 pairs: lane i takes table[2 × indices[i]] and the next, unchecked."""
+    half, pairs = indices.of(types.float32), indices.of(types.float64).llvm()
+    result = types.UniTuple(half, 2)
 
-    def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        places = cgutils.alloca_once_value(builder, values[1])
+        places = builder.bitcast(places, values[1].type.element.as_pointer())
         # Loading each index from memory is cheaper than extracting it from a register, as LLVM would prefer.
-        places = builder.bitcast(
-            cgutils.alloca_once_value(builder, values[1]), values[1].type.element.as_pointer()
-        )
-        found = result.llvm()(ir.Undefined)
-        for position in map(_INT32, range(result.lanes)):
-            index = builder.load_atomic(builder.gep(places, [position]), "monotonic", indices.bits // 8)
-            found = builder.insert_element(
-                found, builder.load(builder.gep(values[0], [builder.zext(index, ir.IntType(64))])), position
-            )
-        return found
+        builder.asm(ir.FunctionType(ir.VoidType(), [places.type]), "", "r,~{memory}", [places], True)
+        source, found = builder.bitcast(values[0], pairs.element.as_pointer()), pairs(ir.Undefined)
+        for position in map(_INT32, range(half.lanes)):
+            index = builder.zext(builder.load(builder.gep(places, [position])), ir.IntType(64))
+            found = builder.insert_element(found, builder.load(builder.gep(source, [index])), position)
+        both = builder.bitcast(found, ir.VectorType(ir.FloatType(), 2 * half.lanes))
+        picks = (ir.VectorType(_INT32, half.lanes)([*range(odd, 2 * half.lanes, 2)]) for odd in (0, 1))
+        return context.make_tuple(builder, result, [builder.shuffle_vector(both, both, p) for p in picks])
 
     return result(table, indices), lower
 
