@@ -6,7 +6,7 @@ from harness import InputError, NotApplicable, Problem, Schedule
 from harness.search import LayerSearch
 
 from .free_sequence import free_sequence
-from .link_family import all_links, one_link
+from .link_family import all_links, one_link, short_codes
 from .plain import seeded
 
 RECEIVER_SPAN_DB = 6.0
@@ -35,7 +35,8 @@ def aperiodic(
     by_layers = level == "layers" or latency > 0 or (not level and problem.whole_layers)
     is_cut_short = problem.stop == "none" and problem.whole_layers
     if by_layers and not latency and (problem.stop == "crc" or is_cut_short):
-        search = LayerSearch(*(all_links if portable else one_link)(problem, span))
+        links = (all_links if portable else one_link)(problem, span)
+        search = LayerSearch(*links, short_codes(problem) if portable else ())
         layers, tests = search.run(evaluations=1e6 * effort * max(code.layers / 30, 0.3), rng=rng)
         return Schedule.of_layers(code, layers, tests=tests)
     if portable:

@@ -19,6 +19,8 @@ _MOST_ROWS = {1: 46, 2: 42}
 _MCS_COUNTS = {1: 29, 2: 28}
 _UNUSUAL = {8: 8, 9: 6, 10: 4, 11: 2}
 """Links that take this qm whatever their rate, so that no modulation is left out. They count little."""
+_SHORT_LIFTINGS = {1: (15, 16, 18, 20, 22, 24), 2: (8, 9, 10, 11, 12, 13, 14, 15)}
+"""5G uses base graph 1 only above 292 bits, so from Z = 15."""
 _GOLDEN = 0.6180339887
 _MARGINS = np.array([0, 1 / 6, 1 / 2, 1])
 """As parts of the span. They lie closest near the edge, where link adaptation holds a receiver."""
@@ -53,8 +55,24 @@ def _link(problem: Problem, index: int) -> Problem:
     last_row = 1 - (0.3 + index * _GOLDEN) % 1 * (0.4 if rows == 4 else 0.9)  # The share of its parity sent.
     n = k + int((rows - 3 + last_row) * _lifting_size(graph, k))
     n += -n % qm if last_row < 0.5 else -(n % qm)  # Whole symbols, within the same row.
-    code = load_code(f"nr:bg={graph},k={k},n={n},qm={qm},crc=24b")
-    link = dataclasses.replace(problem, code=code, channel="rayleigh" if index % 3 == 1 else "awgn")
+    return _at_edge(problem, f"bg={graph},k={k},n={n},qm={qm}", index % 3 == 1)
+
+
+def short_codes(problem: Problem) -> list[Problem]:
+    """Each small lifting size has cycles of its own. Where frames stop early, rare modulations count too."""
+    graph, rows, links = nr_base_graph(problem.code), problem.code.layers, list[Problem]()
+    for index, z in enumerate(_SHORT_LIFTINGS[graph]):
+        usual = _modulation(graph, rows, index)
+        for other, qm in enumerate([usual, 2 if usual > 4 else 8][: 1 + (problem.stop == "crc")]):
+            k = (22 if graph == 1 else 10) * z - index % 3 * z // 2
+            n = (k + (rows - 2) * z) // qm * qm
+            links.append(_at_edge(problem, f"bg={graph},k={k},z={z},n={n},qm={qm}", (index + other) % 2 == 1))
+    return links
+
+
+def _at_edge(problem: Problem, options: str, fades: bool) -> Problem:
+    code = load_code(f"nr:{options},crc=24b")
+    link = dataclasses.replace(problem, code=code, channel="rayleigh" if fades else "awgn")
     return dataclasses.replace(link, snr_db=edge_snr(link))
 
 
