@@ -1,6 +1,6 @@
-"""Judge a published table against the stock receiver: python results/check_tables.py CHECK [RECEIVER]
+"""Judge a published table against the stock receiver: python results/check_tables.py RECEIVER CHECK...
 
-entries          all 82, at three lifting sizes, with and without fillers, from the edge to 10 dB above it
+entries          all 82, at four lifting sizes, with and without fillers, from the edge to 10 dB above it
 floors           six short codes under each CRC, down to a BLER of 1e-5
 retransmissions  redundancy versions 0 and 2 together
 """
@@ -61,7 +61,7 @@ def point(edge: harness.Problem, margin: float, frames: int) -> Row:
 
 def entry(receiver: str, graph: int, rows: int) -> list[Row]:
     found, rng = [], np.random.default_rng([SEED, graph, rows])
-    for z, filled in itertools.product((12, 96, 384), (1, 0.9)):
+    for z, filled in itertools.product((12, 16, 96, 384), (1, 0.9)):
         k, qm = int((22 if graph == 1 else 10) * z * filled), int(rng.choice([2, 4, 6, 8]))
         n = (k + (rows - 2) * z) // qm * qm
         edge = at_edge(
@@ -82,11 +82,12 @@ def entries(receiver: str, pool: ThreadPoolExecutor) -> Iterator[pd.DataFrame]:
         "saved %": ["mean", "min"],
         "stock lost": "sum",
         "table lost": "sum",
-        "p of a worse table": "min",
+        "clearly worse": ["sum", "count"],
     }
-    by_size = table.groupby(["z", "dB above edge"]).agg(summary)
+    table["clearly worse"] = table["p of a worse table"] < 0.001
+    by_size = table.groupby(["z", "bg", "dB above edge"]).agg(summary)
     yield by_size.set_axis([" ".join(pair) for pair in by_size.columns], axis=1).reset_index()
-    yield table.nsmallest(5, "p of a worse table")
+    yield table.nsmallest(8, "p of a worse table").drop(columns="clearly worse")
 
 
 def floor(receiver: str, options: str, channel: str, crc: str) -> list[Row]:
@@ -117,7 +118,10 @@ def retransmissions(receiver: str, pool: ThreadPoolExecutor) -> Iterator[pd.Data
 
 
 if __name__ == "__main__":
-    check = {"entries": entries, "floors": floors, "retransmissions": retransmissions}[sys.argv[1]]
+    checks = {"entries": entries, "floors": floors, "retransmissions": retransmissions}
+    print(f"Made by `python results/check_tables.py {' '.join(sys.argv[1:])}`.")
     with ThreadPoolExecutor(2) as threads:
-        for frame in check((sys.argv[2:] or ["srsran"])[0], threads):
-            print(frame.to_markdown(index=False, floatfmt=".3g"), end="\n\n")
+        for name in sys.argv[2:]:
+            print(f"\n## {name.capitalize()}")
+            for frame in checks[name](sys.argv[1], threads):
+                print("\n" + frame.astype(object).to_markdown(index=False, floatfmt=".3g"), flush=True)

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Remake a folder of published results: results/publish.sh paper|nr|link|link-aerial
+# The two checks.md are the output of check_tables.py.
 # The whole report, in every format, is left in results/run/NAME.
 set -euo pipefail
 cd "$(dirname "$0")/.."

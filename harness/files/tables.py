@@ -33,7 +33,7 @@ def read_document(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Entries
     """The fields that say where a table came from, and its entries."""
     text, entries = read_text(path), Entries()
     try:
-        fields = json.loads(text)
+        fields = json.loads(text, parse_float=_whole_if_possible)
         if not isinstance(fields, dict) or (version := fields.pop("format_version", None)) is None:
             raise InputError("a table is a JSON object with a format_version")
         if version != FORMAT_VERSION:
@@ -49,6 +49,11 @@ def read_document(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Entries
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from None
     return fields, entries
+
+
+def _whole_if_possible(text: str) -> float:
+    """MATLAB and R write 4 as 4.0."""
+    return int(number) if (number := float(text)).is_integer() else number
 
 
 def _entry(item: Any, place: str) -> tuple[tuple[int, int], TableEntry]:

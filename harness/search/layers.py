@@ -189,7 +189,7 @@ class LayerSearch:
         def excesses(variants: list[Indices]) -> Reals:
             results = [self._decode([*variants, self._stock], problem, 1) for problem in short_codes]
             lengths = [len(steps) for steps in (*variants, self._stock)]
-            losses = np.array([(lengths == np.array(own).T).sum(axis=0) for own in results]).T
+            losses = np.array([np.equal(np.transpose(own), lengths).sum(axis=0) for own in results]).T
             return np.array([_excess(own, losses[-1]) for own in losses[:-1]])
 
         if not excesses([self._fill(head), self._close(head)]).min():
@@ -225,7 +225,7 @@ class LayerSearch:
                 a.sum() - b.sum() > 3 * np.sqrt((a != b).sum()) for a, b in zip(*lost, strict=True)
             )
             losses = max((a.sum() / b.sum() for a, b in zip(*lost, strict=True) if b.sum() > 100), default=0)
-            excess = _excess(*([own.sum() for own in side] for side in lost))
+            excess = _excess(*([np.sum(own) for own in side] for side in lost))
             score = self._weights @ relative + _LOSS_WEIGHT * losses + _EXCESS_WEIGHT * excess
             ranked.append(((is_worse, score), Found(steps, tests)))
         return min(ranked, key=lambda pair: pair[0])[1]

@@ -125,3 +125,9 @@ def test_a_faulty_table_file_is_refused(tmp_path, entry, cause):
     (tmp_path / "t.json").write_text(f'{{"format_version": 1, "entries": [{entry}]}}')
     with pytest.raises(harness.InputError, match=cause):
         harness.read_table(tmp_path / "t.json")
+
+
+def test_whole_numbers_may_have_a_point(tmp_path):
+    entry = '{"bg": 1.0, "rows": 4.0, "layers": [3.0, 0.0], "tests": [1.0]}'
+    (tmp_path / "t.json").write_text(f'{{"format_version": 1.0, "entries": [{entry}]}}')
+    assert repr(harness.read_table(tmp_path / "t.json")) == "{(1, 4): TableEntry(layers=[3, 0], tests=[1])}"

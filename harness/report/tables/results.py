@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Sequence
+from itertools import takewhile
 from typing import Any
 
 from ...campaign.cell import Cell
@@ -207,8 +208,15 @@ def target_tables(results: Results) -> list[Table]:
         return []
     name = snr_name(cells[0])
     title = f"{name} for a BLER of {results[cells[0]]['target_bler']:g}: {heading(*cells, snr=False)}"
+    bounds = {}
+    for curve in grouped(swept, lambda cell: (cell.sweep, cell.scheduler)):
+        rows = sorted((results[cell] for cell in curve), key=lambda row: -row["snr_db"])
+        if met := list(takewhile(lambda row: row["frames"] and row["bler"] <= row["target_bler"], rows)):
+            bounds[id(results[curve[0]])] = f"≤ {met[-1]['snr_db']:g}"
     columns: _Columns = {
-        f"{name} (dB)": lambda row: _shown(row["snr_at_target_db"], ".2f") or "not crossed",
+        f"{name} (dB)": lambda row: (
+            _shown(row["snr_at_target_db"], ".2f") or bounds.get(id(row), "not crossed")
+        ),
         "gain over lbp (dB)": lambda row: _shown(row["gain_db"], "+.2f"),
     }
     return _table(title, _filled(columns, results), cells)

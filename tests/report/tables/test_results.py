@@ -66,11 +66,16 @@ def test_each_further_metric_has_one_format(make_cell):
 
 
 def test_snr_for_the_target(make_cell):
-    errors = {"lbp": (100, 1), "ld": (10, 1), "weak": (900, 800)}
+    errors = {"lbp": (100, 1), "ld": (10, 1), "weak": (900, 800), "steep": (900, 0)}
     cells = [make_cell(name, [9] * 1000, errors[name][i], snr_db=2.0 + i) for i in (0, 1) for name in errors]
     table = tables_of(*cells)[-1]
     assert table.title.startswith("SNR for a BLER of 0.01")
-    assert table.rows == [["lbp", "2.50", "+0.00"], ["ld", "2.00", "+0.50"], ["weak", "not crossed", ""]]
+    assert table.rows == [
+        ["lbp", "2.50", "+0.00"],
+        ["ld", "2.00", "+0.50"],
+        ["weak", "not crossed", ""],
+        ["steep", "≤ 3", ""],
+    ]
 
 
 def test_a_schedule_that_loses_blocks_has_no_star_and_a_note(make_cell):
