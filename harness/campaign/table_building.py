@@ -74,7 +74,13 @@ def build_table(
         store.add_measurement(key, result)
         entries[pair] = result
 
+    def collect() -> None:
+        progress.show("designing", 0, 0, f"{len(entries)} of {len(PAIRS)} entries")
+        dispatcher.collect()
+
     for pair in PAIRS:
+        while not dispatcher.has_room:
+            collect()
         code = registry.bind("code", typical_link(*pair)).build()
         problem = pose(registry, code, 0, receiver=receiver, **settings)
         # The published table is left out of the key, since it may be this very output.
@@ -90,6 +96,5 @@ def build_table(
             job = Job(f"base graph {pair[0]}, {pair[1]} rows", design_entry, problem, (scheduler,))
             dispatcher.submit(job, partial(keep, pair, key))
     while dispatcher.running:
-        progress.show("designing", 0, 0, f"{len(entries)} of {len(PAIRS)} entries")
-        dispatcher.collect()
+        collect()
     return {pair: entries[pair] for pair in PAIRS}
