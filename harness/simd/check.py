@@ -30,9 +30,8 @@ _FIELDS = ("degree", "options", "scratch", "wiring")
 class _CheckType(types.Type):  # type: ignore[misc]
     def __init__(self, receive: Any, send: Any, members: tuple[Any, ...]) -> None:
         self.receive, self.send, self.members = receive, send, members
-        super().__init__(
-            f"{type(self).__name__}({receive.__qualname__}, {send.__qualname__}, {len(members[1])})"
-        )
+        # numba takes types of one name to be the same.
+        super().__init__(f"{type(self).__name__}({receive.__qualname__}, {send.__qualname__}, {members})")
 
 
 class _FixedCheckType(_CheckType):

@@ -41,9 +41,12 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
                 self.flush()
             return None
 
-    def save_overload(self, *arguments: Any) -> None:
+    def save_overload(self, signature: Any, result: Any) -> None:
         with contextlib.suppress(Exception):
-            super().save_overload(*arguments)
+            # Numbered files could be crossed by two processes that compile for different types at once.
+            stem = f"{self._impl.filename_base}.{digest(str(signature))[:12]}"
+            self._cache_file._data_name = lambda number: f"{stem}.{number}.nbc"
+            super().save_overload(signature, result)
 
 
 def inline(function: F, *, checked: bool = False) -> F:

@@ -67,7 +67,9 @@ def test_snr_for_a_target_interpolates_and_never_extrapolates():
 
 def test_a_sweep_gives_the_gain_in_db():
     table = (
-        harness.compare(CODE, ["lbp", "flooding"], snr_db="2:6:1", errors=200).groupby("scheduler").first()
+        harness.compare(CODE, ["lbp", "flooding"], snr_db="2:6:1", errors=200, frames=30_000)
+        .groupby("scheduler")
+        .first()
     )
     assert table.gain_db["lbp"] == 0
     assert (

@@ -30,6 +30,7 @@ SHORT_SEARCHES = {
     "ssbp-ae": "ssbp-ae:b=4,rounds=2",
     "ssbp-gap": "ssbp-gap:b=4,rounds=2",
     "aperiodic": "aperiodic:effort=1",
+    "aperiodic-layers": "aperiodic-layers:effort=1",
 }
 BUILT_IN = [
     SHORT_SEARCHES.get(name, name)

@@ -75,3 +75,15 @@ def test_each_cpu_has_its_own_cache_entry(project):
     for cpu in {}, {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}:
         assert python(project, "main.py", NUMBA_CACHE_DIR=str(cache), **cpu) == ["1", "True"]
     assert len(list(cache.rglob("*.nbi"))) == 2
+
+
+def test_types_compiled_at_once_do_not_share_a_file(tmp_path):
+    """Deleting the index is what a second process sees, if it looks before the first has written it."""
+    (tmp_path / "main.py").write_text(
+        "import sys\nfrom harness.simd import kernel\n"
+        "@kernel\ndef twice(x):\n    return 2 * x\nprint(twice(eval(sys.argv[1])))"
+    )
+    for argument, answer in ("2", "4"), ("0.5", "1.0"):
+        assert python(tmp_path, "main.py", argument, NUMBA_CACHE_DIR=str(tmp_path / "cache")) == [answer]
+        next(tmp_path.rglob("*.nbi")).unlink()
+    assert len(list(tmp_path.rglob("*.nbc"))) == 2
