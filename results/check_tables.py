@@ -68,7 +68,7 @@ def entry(receiver: str, graph: int, rows: int) -> list[Row]:
             receiver, f"bg={graph},k={k},z={z},n={n},qm={qm},crc=24a", rng.choice(["awgn", "rayleigh"])
         )
         for margin in (0, 1, 3, 6, 10) if receiver == "srsran" else (0, 1):
-            frames = max(64, 24_576 // z) * (2 if margin < 2 else 1)
+            frames = max(64, 24_576 // z) * (2 if margin < 2 and receiver == "srsran" else 1)
             found.append({"bg": graph, "rows": rows, "z": z, "k": k, "qm": qm} | point(edge, margin, frames))
     return found
 
