@@ -1,6 +1,7 @@
 """Judge a published table against the stock receiver: python results/check_tables.py RECEIVER CHECK...
 
 entries          all 82, at four lifting sizes, with and without fillers, from the edge to 10 dB above it
+                 (1 dB for a receiver with no stop rule)
 floors           six short codes under each CRC, down to a BLER of 1e-5
 retransmissions  redundancy versions 0 and 2 together
 """

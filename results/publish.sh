@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Remake a folder of published results: results/publish.sh paper|nr|link|link-aerial
-# The two checks.md are the output of check_tables.py.
 # The whole report, in every format, is left in results/run/NAME.
+# The two checks.md are not remade here: they are the output of check_tables.py.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 run=results/run/$1 out=results/$1

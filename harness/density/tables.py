@@ -54,9 +54,8 @@ def look_up_lanes(pairs: Any, row: Any, s: Vector) -> Vector:
 
 def polynomials(tables: NDArray[np.float64]) -> NDArray[np.float32]:
     """(5, _POWERS, _OCTAVES): the tables from 2⁻¹¹ to 32, roughly, as a polynomial in each octave."""
-    nodes = 1.5 - 0.5 * np.cos(
-        np.linspace(0, np.pi, _POWERS)
-    )  # Both ends are among them, so the pieces join.
+    # Both ends are among the nodes, so the pieces join.
+    nodes = 1.5 - 0.5 * np.cos(np.linspace(0, np.pi, _POWERS))
     octaves = np.roll(_FIRST_OCTAVE + np.arange(_OCTAVES), 127 + _FIRST_OCTAVE)  # By a float's exponent.
     points = np.outer(nodes, 2.0**octaves)
     values = [np.interp(points, GRID[:-1], table[:, 0]) for table in tables]

@@ -203,13 +203,14 @@ def timing_tables(results: Results) -> list[Table]:
 def target_tables(results: Results) -> list[Table]:
     """The SNR that each scheduler needs, from the cells of one code."""
     swept = [cell for cell, row in results.items() if row["target_bler"]]
-    cells = [curve[0] for curve in grouped(swept, lambda cell: (cell.sweep, cell.scheduler))]
+    curves = list(grouped(swept, lambda cell: (cell.sweep, cell.scheduler)))
+    cells = [curve[0] for curve in curves]
     if not cells:
         return []
     name = snr_name(cells[0])
     title = f"{name} for a BLER of {results[cells[0]]['target_bler']:g}: {heading(*cells, snr=False)}"
     bounds = {}
-    for curve in grouped(swept, lambda cell: (cell.sweep, cell.scheduler)):
+    for curve in curves:
         rows = sorted((results[cell] for cell in curve), key=lambda row: -row["snr_db"])
         if met := list(takewhile(lambda row: row["frames"] and row["bler"] <= row["target_bler"], rows)):
             bounds[id(results[curve[0]])] = f"≤ {met[-1]['snr_db']:g}"
