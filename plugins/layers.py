@@ -5,11 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from harness import Code, NotApplicable, Problem, Schedule
+from harness import Code, Problem, Schedule
 
 CORE_ROWS = 4
-_CORE_DEGREES = {1: [19, 19, 19, 19], 2: [8, 10, 8, 10]}
-_SYSTEMATIC_BLOCKS = {1: 22, 2: 10}
 
 
 def blocks_of(code: Code) -> NDArray[np.bool_]:
@@ -42,16 +40,6 @@ def sorted_order(
         return Schedule.periodic(np.lexsort(keys(np.arange(code.checks), *of_check)))
     of_layer = (layer_maxima(code, values) for values in of_check)
     return Schedule.periodic(code.expand(np.lexsort(keys(np.arange(code.layers), *of_layer))))
-
-
-def nr_base_graph(code: Code) -> int:
-    """Which of the two 5G base graphs a code is built on."""
-    base = np.zeros((0, 0), np.bool_) if code.shifts is None else code.shifts >= 0
-    for graph, degrees in _CORE_DEGREES.items():
-        fits = base.shape[1] - len(base) == _SYSTEMATIC_BLOCKS[graph]
-        if fits and base[:CORE_ROWS].sum(axis=1).tolist() == degrees:
-            return graph
-    raise NotApplicable("needs a 5G code")
 
 
 def stall_cycles(code: Code, latency: int) -> NDArray[np.int64]:

@@ -34,6 +34,8 @@ class Cell:
     decoder_key: str
     design_key: str
     qm: int = 1
+    blocks: int | None = None
+    """The code blocks of the transport block, if the code stands for one."""
     channel: str = "awgn"
     demapper: str = "exact"
     receiver: str | None = None
@@ -52,6 +54,8 @@ class Cell:
     is_dynamic: bool = False
     status: Literal["ok", "unfinished", "skipped", "failed"] = "unfinished"
     note: str = ""
+    caveats: list[str] = field(default_factory=list)
+    """Why the schedule may not suit this cell, each as a sentence without its full stop."""
     printed: dict[str, float] = field(default_factory=dict)
     """Published `nmp`, `bler` and `reduction`."""
     metrics: dict[str, float | None] = field(default_factory=dict)

@@ -185,6 +185,7 @@ def _entrants(case: Case, request: Request, problem: Problem, schedulers: list[B
             ebn0_db=ebn0_db,
             **{name: getattr(problem, name) for name in _SETTINGS},
             **{name: getattr(code, name) for name in ("k", "n", "z", "qm", "checks", "edges")},
+            blocks=code.code_blocks,
             demapper=str(problem.link.demapper),
             receiver=_chosen("receiver", request, case),
             design_snr_db=None if design_snr_db is None else design_problem.snr_db,

@@ -35,6 +35,7 @@ FIELDS = (
     *_LINK,
     *("tests", "cost", "cost_reduction", "cost_reduction_se"),
     *("bler_above", "unranked"),
+    *("blocks", "tb_bler"),
 )
 
 
@@ -193,13 +194,15 @@ def _disqualify(contest: Sequence[Cell], baseline: Cell | None, rows: dict[Cell,
 
 def _own_figures(cell: Cell) -> Row:
     row: Row = {name: getattr(cell, name) for name in _DESCRIBED + _SETTINGS + _LINK}
-    row |= {"dynamic": cell.is_dynamic, "frames": 0}
+    row |= {"dynamic": cell.is_dynamic, "frames": 0, "blocks": cell.blocks}
     row |= {f"printed_{name}": value for name, value in cell.printed.items()}
     if not cell.batches or cell.status == "failed":
         return row
     tally = Tally.total(cell.batches)
     row |= cell.metrics | {"frames": tally.frames, "nmp_se": cell.nmp_se, "block_errors": tally.block_errors}
     row["bler_low"], row["bler_high"] = binomial_interval(tally.block_errors, tally.frames)
+    if cell.blocks:
+        row["tb_bler"] = 1 - (1 - tally.block_errors / tally.frames) ** cell.blocks
     row["bit_errors"] = int((tally.bit_errors * tally.counts).sum())
     row["saturations"] = tally.saturations / tally.frames
     row["choice_reads"] = tally.reads / tally.frames

@@ -21,6 +21,10 @@ MAX_COLUMNS = 200_000
 MAX_CHECKS = 200_000
 MAX_EDGES = 2_000_000
 MODULATIONS = (1, 2, 4, 6, 8, 10)
+CORE_LAYERS = 4
+"""The dense first rows of a 5G base graph, which every transmission uses."""
+_CORE_DEGREES = {1: [19, 19, 19, 19], 2: [8, 10, 8, 10]}
+_SYSTEMATIC_BLOCKS = {1: 22, 2: 10}
 
 
 def frozen(values: ArrayLike, dtype: Any = np.int32) -> Any:
@@ -72,6 +76,8 @@ class Code:
     """`sent_columns`, where that is not simply in column order."""
     crc: str | None = None
     """The payload ends with this CRC: 16, 24a or 24b."""
+    code_blocks: int | None = None
+    """If it stands for a transport block: the number of code blocks into which that is split."""
 
     def __post_init__(self) -> None:
         columns, checks, edges = len(self.copies), len(self.check_starts) - 1, len(self.edge_columns)
@@ -119,6 +125,8 @@ class Code:
             if not np.array_equal(np.bincount(order, minlength=self.columns), self.copies):
                 raise InputError("the order sent must hold each column as often as it is sent")
             object.__setattr__(self, "sent_order", frozen(order))
+        if self.code_blocks is not None and not (type(self.code_blocks) is int and self.code_blocks > 0):
+            raise InputError(f"code_blocks must be a whole number from 1, not {self.code_blocks!r}")
         if self.crc not in (None, *POLYNOMIALS):
             raise unknown_name("CRC", str(self.crc), POLYNOMIALS)
         if self.crc and self.k <= crc_length(self.crc):
@@ -258,6 +266,16 @@ class Code:
                 "needs layers, and this code is not given as quasi-cyclic (use nr: or a .qc file)"
             )
         return len(self.shifts)
+
+    @property
+    def base_graph(self) -> int:
+        """Which of the two 5G base graphs the code is built on. Raises NotApplicable if neither."""
+        base = np.zeros((0, 0), np.bool_) if self.shifts is None else self.shifts >= 0
+        for graph, degrees in _CORE_DEGREES.items():
+            fits = base.shape[1] - len(base) == _SYSTEMATIC_BLOCKS[graph]
+            if fits and base[:CORE_LAYERS].sum(axis=1).tolist() == degrees:
+                return graph
+        raise NotApplicable("needs a 5G code")
 
     @cached_property
     def check_layers(self) -> Indices:

@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..digest import generator
-from .code import Code
+from .code import CORE_LAYERS, Code
 from .crc import remainders
 
 STOP_RULES = ("check", "layer", "iteration", "core", "none", "crc")
-CORE_LAYERS = 4
 DEFAULT_TEST_COST = 0.25
 
 

@@ -5,7 +5,6 @@ import dataclasses
 from harness import Code, Decoder, NumberFormat
 from harness.simd import Vector, clip
 
-from ..layers import nr_base_graph
 from .min_sum import min_sum
 
 _LARGEST_INPUT = 32.0
@@ -26,7 +25,7 @@ _NUMBERS = NumberFormat.of_llrs(_from_llr)
 
 
 def _for_code(code: Code) -> Decoder:
-    scale = int(_SCALES[nr_base_graph(code)].split()[code.layers - 4]) / 100
+    scale = int(_SCALES[code.base_graph].split()[code.layers - 4]) / 100
     return dataclasses.replace(min_sum(scale=scale), number_format=_NUMBERS)
 
 

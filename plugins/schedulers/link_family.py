@@ -8,8 +8,6 @@ import numpy as np
 from harness import Problem, load_code
 from harness.search import edge_snr
 
-from ..layers import nr_base_graph
-
 _PAYLOADS = {
     1: (8424, 7744, 8064, 6912, 8320, 6200, 5000, 7400, 4400, 3000, 1300, 200),
     2: (3824, 3496, 3624, 2472, 1256, 3104, 2024, 1544, 1100, 704, 240, 88),
@@ -50,7 +48,7 @@ def _modulation(graph: int, rows: int, index: int) -> int:
 
 
 def _link(problem: Problem, index: int) -> Problem:
-    graph, rows = nr_base_graph(problem.code), problem.code.layers
+    graph, rows = problem.code.base_graph, problem.code.layers
     k, qm = _PAYLOADS[graph][index], _UNUSUAL.get(index) or _modulation(graph, rows, index)
     last_row = 1 - (0.3 + index * _GOLDEN) % 1 * (0.4 if rows == 4 else 0.9)  # The share of its parity sent.
     n = k + int((rows - 3 + last_row) * _lifting_size(graph, k))
@@ -60,7 +58,7 @@ def _link(problem: Problem, index: int) -> Problem:
 
 def short_codes(problem: Problem) -> list[Problem]:
     """Each small lifting size has cycles of its own. Where frames stop early, rare modulations count too."""
-    graph, rows, links = nr_base_graph(problem.code), problem.code.layers, list[Problem]()
+    graph, rows, links = problem.code.base_graph, problem.code.layers, list[Problem]()
     for index, z in enumerate(_SHORT_LIFTINGS[graph]):
         usual = _modulation(graph, rows, index)
         for other, qm in enumerate([usual, 2 if usual > 4 else 8][: 1 + (problem.stop == "crc")]):

@@ -9,7 +9,7 @@ import numpy as np
 from harness import Code, NotApplicable, Problem, Schedule
 from harness.density import threshold
 
-from ..layers import CORE_ROWS, nr_base_graph
+from ..layers import CORE_ROWS
 
 MAX_LAYERS = 100
 # fmt: off
@@ -25,7 +25,7 @@ def nested(problem: Problem, *, order: Literal["greedy", "published"] = "greedy"
     code, layers = problem.code, problem.code.layers
     if order == "greedy":
         return Schedule.periodic(code.expand(mother_order(code)))
-    if nr_base_graph(code) != 1:
+    if code.base_graph != 1:
         raise NotApplicable("the published order is for 5G base graph 1")
     return Schedule.periodic(code.expand([layer for layer in PUBLISHED_BG1 if layer < layers]))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from harness import Code, NotApplicable, Problem, Schedule, read_table
 
-from ..layers import CORE_ROWS, nr_base_graph
+from ..layers import CORE_ROWS
 
 
 def table(problem: Problem, *, path: Path | None = None) -> Schedule:
@@ -14,7 +14,7 @@ def table(problem: Problem, *, path: Path | None = None) -> Schedule:
     code, path = problem.code, path or (problem.receiver.table if problem.receiver else None)
     if path is None:
         raise NotApplicable("needs a --receiver that has a table, or table:path=FILE")
-    if (entry := read_table(path).get((graph := nr_base_graph(code), code.layers))) is None:
+    if (entry := read_table(path).get((graph := code.base_graph, code.layers))) is None:
         raise NotApplicable(f"{path.name} has no entry for base graph {graph} with {code.layers} rows")
     layers = np.array(entry.layers)
     kept = _has_parity(code)[layers]
