@@ -20,8 +20,9 @@ from .model.code import Code
 from .model.decoder import Decoder
 from .model.dynamic import DynamicSchedule
 from .model.schedule import Schedule
-from .registry.problem import design_for, pose
+from .registry.problem import design_for, design_without_snr, pose
 from .registry.registry import Registry, with_plugins
+from .registry.suitability import misfits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,7 +95,7 @@ def design(
     code: CodeLike,
     scheduler: str,
     *,
-    snr_db: float,
+    snr_db: float | None = None,
     iterations: int | None = None,
     stop: str | None = None,
     seed: int = 0,
@@ -104,13 +105,23 @@ def design(
     test_cost: float | None = None,
     plugins: Iterable[object] = (),
 ) -> Schedule | DynamicSchedule:
-    """The schedule that `run` would use with the same settings."""
+    """The schedule that `run` would use with the same settings. Only some schedulers need `snr_db`."""
     registry = _registry(plugins)
     settings = {"iterations": iterations, "stop": stop, "decoder": decoder, "channel": channel}
     problem = pose(
-        registry, _code(code, registry), snr_db, receiver=receiver, seed=seed, test_cost=test_cost, **settings
+        registry,
+        _code(code, registry),
+        0 if snr_db is None else snr_db,
+        receiver=receiver,
+        seed=seed,
+        test_cost=test_cost,
+        **settings,
     )
-    return design_for(problem, registry.bind("scheduler", scheduler))
+    bound = registry.bind("scheduler", scheduler)
+    schedule = design_without_snr(problem, bound, "snr_db") if snr_db is None else design_for(problem, bound)
+    for caveat in schedule._origin.caveats if isinstance(schedule, Schedule) else ():
+        warnings.warn(caveat, stacklevel=2)
+    return schedule
 
 
 def decode(
@@ -144,7 +155,11 @@ def decode(
             f"a schedule comes from design() or Schedule.periodic(), not {type(schedule).__name__}"
         )
     rule = decoder if isinstance(decoder, Decoder) else problem.check_rule
-    return Decoded(*decode_array(problem, schedule, rule, llr, layout, llr_step))
+    decoded = Decoded(*decode_array(problem, schedule, rule, llr, layout, llr_step))
+    if isinstance(schedule, Schedule):
+        for misfit in misfits(problem, schedule, has_own_decoder=rule is decoder):
+            warnings.warn(misfit, stacklevel=2)
+    return decoded
 
 
 def compare(

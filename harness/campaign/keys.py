@@ -6,6 +6,8 @@ A setting joins a key only where it is in use, so that the keys of released stor
 from typing import NamedTuple
 
 from ..digest import digest
+from ..model.schedule import Schedule
+from ..model.stop_tests import resting_checks
 from ..registry.entries import Bound
 from ..registry.problem import DEFAULT_DECODER, Problem
 
@@ -30,9 +32,15 @@ def problem_key(problem: Problem) -> str:
     return digest(RESULTS_VERSION, problem.code.structure_digest, settings)
 
 
+def schedule_key(problem: Problem, schedule: Schedule) -> str:
+    """Of a schedule, and of the checks that it takes out of the stop rule's test."""
+    resting = resting_checks(problem.code, schedule, problem.budget, problem.stop_rule)
+    return digest(schedule.digest, resting) if resting.size else schedule.digest
+
+
 def design_keys(problem: Problem, scheduler: Bound, decoder: Bound) -> DesignKeys:
     key = digest(problem_key(problem), scheduler.key)
-    if problem.whole_layers or problem.stop == "crc":
+    if problem.whole_layers or problem.stop_rule.counts_tests:
         key = digest(key, problem.whole_layers, problem.test_cost)
     shared = digest(key, "any decoder")
     if decoder.entry.name == DEFAULT_DECODER and problem.receiver is None:

@@ -20,7 +20,7 @@ from . import tasks
 from .batches import BatchQueue, Lane
 from .cell import Cell, Layering
 from .dispatcher import Dispatcher, Job
-from .keys import problem_key
+from .keys import problem_key, schedule_key
 from .progress import Progress
 from .request import CORE_METRICS, Entrant, Group, Request, bind_metrics, make_groups
 from .statistics import FIELDS, frame_statistic, grouped
@@ -237,7 +237,14 @@ class Campaign:
             cell = entrant.cell
             cell.schedule, cell.is_dynamic = schedule, schedule is None
             cell.design_key, cell.design_seconds = key, seconds
-            content = schedule.digest if schedule else entrant.scheduler.key + _design_mark(cell)
+            cell.caveats = list(schedule._origin.caveats) if schedule else []
+            for caveat in cell.caveats:
+                warnings.warn(f"{cell.scheduler}: {caveat}", stacklevel=2)
+            content = (
+                schedule_key(entrant.problem, schedule)
+                if schedule
+                else entrant.scheduler.key + _design_mark(cell)
+            )
             cell.counts_key = digest(problem_key(entrant.problem), content, entrant.decoder.key)
             cell.layering = _layering(schedule, entrant.problem.code)
             self._unchecked.append(cell)

@@ -5,21 +5,24 @@ import json
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
 from ..digest import digest
 from ..errors import InputError
+from ..model.origin import Origin
 from ..model.schedule import Schedule
 from .cell import Cell
 from .tally import Tally, pack, unpack
 
 FILE_NAME = "results.sqlite"
-FORMAT = 2
+FORMAT = 3
 _APPLICATION_ID = int.from_bytes(b"LDPC")
 _MARKS = "user_version", "application_id"
+_REPEATS, _HAS_TESTS, _MARGIN_STEP = 1, 2, 4
+"""In the first number of a stored schedule."""
 _SCHEMA = f"""
 CREATE TABLE IF NOT EXISTS schedules (key TEXT PRIMARY KEY, data BLOB NOT NULL);
 CREATE TABLE IF NOT EXISTS batches (
@@ -55,7 +58,7 @@ class Store:
             self._db = sqlite3.connect(self.path or ":memory:", timeout=120, isolation_level=None)
             if (verdict := self._db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
                 raise sqlite3.DatabaseError(verdict)
-        # Format 2 only adds to format 1, so the first write migrates a store by renumbering it.
+        # Each format only adds to the one before, so the first write migrates a store by renumbering it.
         self._format = self._rows("PRAGMA user_version")[0][0]
         if not self._format:
             self._write((statement, ()) for statement in _SCHEMA.split(";"))
@@ -70,7 +73,7 @@ class Store:
             return
         version = application = 0
         with (
-            contextlib.closing(sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)) as db,
+            contextlib.closing(sqlite3.connect(f"{_sqlite_uri(path.resolve())}?immutable=1", uri=True)) as db,
             contextlib.suppress(sqlite3.DatabaseError),
         ):
             # A file shorter than its header says is being written, or is told from damage further on.
@@ -126,17 +129,29 @@ class Store:
                 numbers = unpack(data).astype(np.int32)
                 checks, rest = np.split(numbers[2:], [numbers[1]])
                 sizes, tests = np.split(rest, [np.searchsorted(np.cumsum(rest), len(checks)) + 1])
-                has_tests, repeats = divmod(numbers[0], 2)
+                extra_margin, marks = divmod(int(numbers[0]), _MARGIN_STEP)
                 return Schedule(
-                    checks, np.cumsum(np.r_[0, sizes]), bool(repeats), tests if has_tests else None
+                    checks,
+                    np.cumsum(np.r_[0, sizes]),
+                    bool(marks & _REPEATS),
+                    tests if marks & _HAS_TESTS else None,
+                    margin=1 + extra_margin,
+                    _origin=Origin(caveats=tuple(self.measurement(_caveats_key(key)) or ())),
                 )
         return None
 
     def add_schedule(self, key: str, schedule: Schedule) -> Schedule:
         """Returns the stored schedule, which is another run's if that came first."""
-        kind, tests = schedule.repeats + 2 * (schedule.tests is not None), schedule.tests
+        tests = schedule.tests
+        kind = (
+            _REPEATS * schedule.repeats
+            + _HAS_TESTS * (tests is not None)
+            + _MARGIN_STEP * (schedule.margin - 1)
+        )
         steps = np.r_[kind, len(schedule.checks), schedule.checks, np.diff(schedule.step_starts)]
         data = pack(steps if tests is None else np.r_[steps, tests])
+        if caveats := schedule._origin.caveats:
+            self.add_measurement(_caveats_key(key), caveats)
         self._write([("INSERT OR IGNORE INTO schedules VALUES (?, ?)", (key, data))])
         return self.schedule(key) or schedule
 
@@ -227,6 +242,16 @@ class Store:
     def _documents(self, query: str, *values: object) -> list[Any]:
         with self._guard():
             return [json.loads(zlib.decompress(data)) for (data,) in self._rows(query, *values)]
+
+
+def _caveats_key(design_key: str) -> str:
+    return digest(design_key, "caveats")
+
+
+def _sqlite_uri(path: PurePath) -> str:
+    """SQLite refuses a host in a URI. A Windows share, //server/share, goes into the path instead."""
+    uri = path.as_uri()
+    return uri if uri.startswith("file:///") else f"file://{uri.removeprefix('file:')}"
 
 
 def _is_first_journal(path: Path) -> bool:

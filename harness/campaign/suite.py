@@ -96,7 +96,9 @@ def load_suite(registry: Registry, name: str) -> list[Case]:
     text = read_text(path)
     try:
         return _cases(tomllib.loads(text), path)
-    except (tomllib.TOMLDecodeError, InputError, RecursionError) as error:
+    except RecursionError:
+        raise InputError(f"{path}: its brackets are nested too deeply for a suite") from None
+    except (tomllib.TOMLDecodeError, InputError) as error:
         raise InputError(f"{path}: {error}") from None
 
 

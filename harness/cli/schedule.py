@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import warnings
 from pathlib import Path
 from typing import Any, Literal
 
@@ -70,12 +71,14 @@ def schedule(
     from ..files import schedule_writers as writers
     from ..files.text import write_file
     from ..model.schedule import Schedule
-    from ..registry.problem import Problem, design_for
+    from ..registry.problem import Problem, design_for, design_without_snr
 
     if not (form := form or _FORMATS.get(out.suffix.lower() if out else "")):
         raise InputError(f"cannot tell a format from the name {out}: give --format, or use .json, .txt or .h")
     writers.check_c_name(name)
     registry = load_registry(plugins)
+    if lacks_snr := settings["snr_db"] is None and settings["ebn0_db"] is None:
+        settings["snr_db"], store = 0, None
     with plugins_print_to_stderr():
         request = Request(
             codes=[code], schedulers=[scheduler], decoders=[decoder] if decoder else [], **settings
@@ -89,18 +92,23 @@ def schedule(
             with contextlib.closing(Store(store, create=False)) as results:
                 stored = results.schedule(entrant.keys.own) or results.schedule(entrant.keys.shared)
         try:
-            designed = stored or design_for(entrant.problem._afresh(), entrant.scheduler)
+            if lacks_snr:
+                designed = design_without_snr(entrant.problem, entrant.scheduler, "--snr or --ebn0")
+            else:
+                designed = stored or design_for(entrant.problem._afresh(), entrant.scheduler)
         except NotApplicable as reason:
             raise InputError(f"scheduler {scheduler}: {reason}") from None
     if not isinstance(designed, Schedule):
         raise InputError(f"{scheduler} picks its steps while it decodes, so it has no schedule to write")
+    for caveat in designed._origin.caveats:
+        warnings.warn(caveat, stacklevel=1)
 
     options = {
         option: _plain(value)
         for option, value in entrant.scheduler.entry.keyed(entrant.scheduler.options).items()
     }
     made_for = {"code": code, "scheduler": scheduler, "options": options}
-    for setting in "snr_db", "ebn0_db", "iterations", "stop", "seed":
+    for setting in *(() if lacks_snr else ("snr_db", "ebn0_db")), "iterations", "stop", "seed":
         made_for[setting] = getattr(entrant.cell, setting)
     for setting in "receiver", "decoder", "channel", "test_cost":
         if (value := getattr(entrant.cell, setting)) != getattr(Problem, setting):

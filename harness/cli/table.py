@@ -12,7 +12,7 @@ from ..errors import InputError
 from .common import FAILED, load_registry, named_option, plugin_option, plugins_print_to_stderr, say
 
 if TYPE_CHECKING:
-    from ..files.tables import Entries
+    from ..model.table import Table
     from ..registry.registry import Registry
 
 _FORMATS = {"": "json", ".json": "json", ".h": "c", ".c": "c", ".hpp": "c"}
@@ -50,9 +50,12 @@ def table(
     **settings: Any,
 ) -> int:
     """Write a receiver's schedules for all 82 pairs of 5G base graph and rows, as JSON or a C header."""
-    from ..files import tables
     from ..files.schedule_writers import check_c_name
+    from ..files.tables import read_table
     from ..files.text import write_file
+    from ..registry.purposes import table_purpose
+    from ..tables import writers
+    from ..tables.completing import completed
 
     if not (form := form or _FORMATS.get(out.suffix.lower() if out else "")):
         raise InputError(f"cannot tell a format from the name {out}: give --format, or use .json or .h")
@@ -62,20 +65,22 @@ def table(
         {key: value for key, value in settings.items() if value is not None},
     )
     with plugins_print_to_stderr():
-        published = registry.bind("receiver", receiver).build().table
+        built = registry.bind("receiver", receiver).build()
+        published = built.table
         if scheduler is not None:
             chosen = {"receiver": receiver, "scheduler": scheduler, **given}
             flags = [*(("plugin", plugin) for plugin in plugins), *chosen.items()]
             words = [word for flag, value in flags for word in (f"--{flag.replace('_', '-')}", str(value))]
             command = shlex.join(["python", "-m", "harness", "table", *words])
-            fields = {**chosen, "generator": f"ldpc-harness {__version__}", "command": command}
             entries = _design(registry, store, workers, chosen)
+            entries.fields |= {**chosen, "generator": f"ldpc-harness {__version__}", "command": command}
         elif given or published is None:
             why = "the published table has its settings" if given else f"{receiver} has no published table"
             raise InputError(f"{why}; to design one, add --scheduler aperiodic:portable=true")
         else:
-            fields, entries = tables.read_document(published)
-    text = tables.as_c(fields, entries, name) if form == "c" else tables.as_json(fields, entries)
+            entries = read_table(published)
+            entries = completed(entries, table_purpose(entries, registry).completed_by(built._purpose))
+    text = writers.as_c(entries, name) if form == "c" else writers.as_json(entries)
     if out is None or str(out) == "-":
         click.echo(text, nl=False)
     else:
@@ -84,12 +89,12 @@ def table(
     return FAILED if registry.given_faults else 0
 
 
-def _design(registry: "Registry", folder: Path, workers: int | None, chosen: dict[str, Any]) -> "Entries":
+def _design(registry: "Registry", folder: Path, workers: int | None, chosen: dict[str, Any]) -> "Table":
     from ..campaign.dispatcher import Dispatcher
     from ..campaign.progress import Progress
     from ..campaign.store import Store
-    from ..campaign.table_building import build_table
     from ..campaign.workers import Threads
+    from ..tables.building import build_table
 
     with (
         contextlib.closing(Threads(registry, workers)) as threads,

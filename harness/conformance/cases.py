@@ -115,7 +115,16 @@ def _raise(error: BaseException) -> NoReturn:
 
 def cases_of(registry: Registry, kind: str, text: str, codes: tuple[str, ...]) -> Iterator[Case]:
     """With `codes`, those take the place of both the ordinary and the odd ones."""
-    bound, ordinary = registry.bind(kind, text), functools.partial(samples.ordinary, registry, codes)
+    bound, meets_receivers = registry.bind(kind, text), kind == "scheduler"
+
+    def ordinary() -> Iterator[Sample]:
+        yield from samples.ordinary(registry, codes)
+        yield from samples.ordinary_links(registry, codes) if meets_receivers else ()
+
+    def odd() -> Iterator[Sample]:
+        yield from samples.odd(registry)
+        yield from samples.odd_links(registry) if meets_receivers else ()
+
     tests: list[tuple[str, _Test, Callable[[], Iterable[Sample]]]] = [
         ("valid schedule", _decodes, ordinary)
         if kind == "scheduler"
@@ -124,7 +133,7 @@ def cases_of(registry: Registry, kind: str, text: str, codes: tuple[str, ...]) -
         ("inputs untouched", _untouched, ordinary),
     ]
     if kind not in _WITHOUT_PROBLEMS and not codes:
-        tests.append(("odd codes", _valid, functools.partial(samples.odd, registry)))
+        tests.append(("odd codes", _valid, odd))
     for name, test, problems in tests:
         yield Case(f"{kind} {text}", name, functools.partial(_on_each, test, bound, problems))
 

@@ -6,11 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.code import Code
-from ..registry.problem import Problem
+from ..registry.problem import Problem, pose
 from ..registry.registry import Registry
 
 ORDINARY_SNR_DB = 4.0
 _ORDINARY = ("nr:bg=2,k=40,n=100", "nr:bg=1,k=88,n=120")
+RECEIVER = "srsran"
+_LINK = "nr:bg=2,k=80,n=200,qm=2,crc=24a"
+_ODD_LINKS = {
+    "a retransmission that leaves rows without parity": "nr:bg=2,k=80,n=100,rv=0,2,crc=16",
+    "the same with those rows pruned": "nr:bg=2,k=80,n=100,rv=0,2,crc=16,prune=true",
+}
 _HAMMING = [[0, 1, 2, 4], [1, 2, 3, 5], [0, 1, 3, 6]]
 
 
@@ -47,3 +53,22 @@ def odd(registry: Registry) -> Iterator[Sample]:
     yield Sample("an SNR of -20 dB", Problem(small, -20, _registry=registry))
     yield Sample("an SNR of 40 dB", Problem(small, 40, _registry=registry))
     yield Sample("one iteration", Problem(small, ORDINARY_SNR_DB, iterations=1, _registry=registry))
+
+
+def ordinary_links(registry: Registry, codes: tuple[str, ...] = ()) -> Iterator[Sample]:
+    return _under_receiver(registry, {text: text for text in codes or [_LINK]})
+
+
+def odd_links(registry: Registry) -> Iterator[Sample]:
+    return _under_receiver(registry, _ODD_LINKS)
+
+
+def _under_receiver(registry: Registry, texts: dict[str, str]) -> Iterator[Sample]:
+    """Those of the codes that a real receiver takes."""
+    for name, text in texts.items():
+        code: Code = registry.bind("code", text).build()
+        if code.crc and code.shifts is not None:
+            yield Sample(
+                f"{name} under the receiver {RECEIVER}",
+                pose(registry, code, ORDINARY_SNR_DB, receiver=RECEIVER),
+            )

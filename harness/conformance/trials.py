@@ -14,11 +14,13 @@ from ..api import Decoded, decode
 from ..digest import digest, generator
 from ..errors import NotApplicable, PluginError
 from ..model.code import Code
+from ..model.crc import crc_length
+from ..model.decoder import Decoder
 from ..model.dynamic import DynamicSchedule
 from ..model.metrics import DensityMetric, FrameMetric, Frames, ScheduleMetric
 from ..model.schedule import Schedule
 from ..registry.entries import Bound
-from ..registry.problem import Problem, pose
+from ..registry.problem import Problem, design_for, pose
 
 _FRAMES = 96
 _CLEAN_LLR = 8.0
@@ -36,15 +38,23 @@ def _require(condition: Any, cause: str) -> None:
 def _frames(problem: Problem) -> tuple[NDArray[np.uint8], NDArray[np.float64]]:
     """Random codewords, and the LLRs of their bits as received."""
     code, rng, variance = problem.code, generator("conformance"), 10 ** (-problem.snr_db / 10)
-    words = code.encode(rng.integers(2, size=(_FRAMES, code.k)))
+    data_bits = code.k - (crc_length(code.crc) if code.crc else 0)
+    words = code.encode(code.attach_crc(rng.integers(2, size=(_FRAMES, data_bits))))
     signal = code.copies * (1 - 2.0 * words)
     return words, 2 * (signal + np.sqrt(code.copies * variance) * rng.normal(size=words.shape)) / variance
 
 
-def _decode(problem: Problem, llr: NDArray[np.float64], **how: Any) -> Decoded:
-    return decode(
-        problem.code, llr, layout="columns", iterations=problem.iterations, stop=problem.stop, **how
-    )
+def _decode(
+    problem: Problem,
+    llr: NDArray[np.float64],
+    schedule: Schedule | DynamicSchedule | None = None,
+    decoder: Decoder | None = None,
+) -> Decoded:
+    """Not through `decode`, which would warn of the very faults that are to be reported here."""
+    from ..simulation.given_llrs import decode_array
+
+    order = Schedule.periodic(np.arange(problem.code.checks)) if schedule is None else schedule
+    return Decoded(*decode_array(problem, order, decoder or problem.check_rule, llr, "columns", None))
 
 
 def _decode_both_ways(problem: Problem, llr: NDArray[np.float64], **how: Any) -> Decoded:
@@ -58,7 +68,7 @@ def _decode_both_ways(problem: Problem, llr: NDArray[np.float64], **how: Any) ->
 
 
 def try_scheduler(bound: Bound, problem: Problem) -> str:
-    schedule = bound.design(problem)
+    schedule = design_for(problem, bound)
     if isinstance(schedule, Schedule):
         return schedule.digest
     result = _decode_both_ways(problem, _frames(problem)[1], schedule=schedule)
@@ -67,7 +77,7 @@ def try_scheduler(bound: Bound, problem: Problem) -> str:
 
 def try_decoding(bound: Bound, problem: Problem) -> str:
     """Hold a schedule to the frames that row order decodes. Returns a remark, not a hash."""
-    schedule, code = bound.design(problem), problem.code
+    schedule, code = design_for(problem, bound), problem.code
     words, llr = _frames(problem)
     if isinstance(schedule, DynamicSchedule):
         _decode_both_ways(problem, llr, schedule=schedule)

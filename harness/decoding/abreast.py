@@ -64,7 +64,7 @@ def find_bundles(code: Code, plan: Plan, lanes: int) -> Bundles | None:
     leads = _leaders(code, lanes)
     goes_on = ~np.r_[leads[1:], True][plan.checks[:-1]]
     in_place = np.where(goes_on, np.diff(plan.checks) == 1, leads[plan.checks[1:]])
-    if plan.stop == "crc":
+    if plan.rule.reads_payload:
         in_place &= ~goes_on | (plan.flags[:-1] & TESTS == 0)
     if plan.overlapping or not leads[plan.checks[0]] or not in_place.all():
         return None
@@ -113,7 +113,8 @@ def run(job: Job, pack: Pack, bundles: Bundles, messages: Any, prints: Any) -> t
             job.snapshot[edge] = pack.values[columns[edge]]
         update_check(job, degree, wiring)
         if READS_PAYLOAD:
-            if job.flags[update + size - 1] & TESTS and passing(job, pack, np.uint64(1)):
+            flags = job.flags[update + size - 1]
+            if flags & TESTS and passing(job, pack, np.uint64(1), flags):
                 return update + size - 1, True
             continue
         last = follow(job, wiring, degree, update, size, prints) if STOPS else size

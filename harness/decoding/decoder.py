@@ -17,9 +17,11 @@ from ..simd.check import SCRATCH_PER_EDGE, check_constructor
 from ..simd.compiler import rebind, workspace
 from ..simd.primitives import VECTOR_BYTES
 from . import abreast, repacking, sweep
-from .plan import SENT_ZEROS, Plan, tests_made
+from .plan import Plan, tests_made
 
 _specialising = threading.Lock()
+_FLOAT_UNIT = 0.2
+"""The LLR that one unit of a margin stands for in floating point: srsRAN's unit for QPSK."""
 
 
 def _limited(llr: Vector, options: tuple[float, ...]) -> Vector:
@@ -41,8 +43,7 @@ def specialise(
     alone: bool,
     _edition: str,
 ) -> Any:
-    size = np.dtype(numbers.dtype).itemsize
-    lanes, index_type = VECTOR_BYTES // size, np.dtype(f"u{size}").type
+    lanes, index_type = _lanes(numbers), _unsigned(numbers).type
     names: dict[str, Any] = {
         "RULE": inline(rule, checked=True),
         "FROM_LLR": inline(numbers.from_llr, checked=True),
@@ -72,7 +73,9 @@ def specialise(
     if unroll:
         names["update_check"] = bind(sweep.update_any)
     template: Any
-    for template in sweep.make_job, sweep.fingerprint, sweep.passing, sweep.finish, sweep.harvest:
+    for template in sweep.posterior_of, sweep.beyond_doubt, sweep.passing:
+        bind(template)
+    for template in sweep.make_job, sweep.fingerprint, sweep.finish, sweep.harvest:
         bind(template)
     if alone:
         for template in abreast.follow, abreast.syndrome, abreast.run:
@@ -83,38 +86,56 @@ def specialise(
     return kernel(rebind(repacking.decode, **names))
 
 
-def _dtype(decoder: Decoder) -> np.dtype[Any]:
-    return np.dtype((decoder.number_format or LLR_FORMAT).dtype)
+def _numbers(decoder: Decoder) -> NumberFormat:
+    return decoder.number_format or LLR_FORMAT
+
+
+def _lanes(numbers: NumberFormat) -> int:
+    return VECTOR_BYTES // np.dtype(numbers.dtype).itemsize
+
+
+def _unsigned(numbers: NumberFormat) -> np.dtype[Any]:
+    return np.dtype(f"u{np.dtype(numbers.dtype).itemsize}")
 
 
 def lanes_of(decoder: Decoder) -> int:
-    return VECTOR_BYTES // _dtype(decoder).itemsize
+    return _lanes(_numbers(decoder))
+
+
+def _doubt(decoder: Decoder, margin: int) -> sweep.Doubt:
+    if _numbers(decoder).dtype == "float32":
+        return sweep.Doubt(units=0, llr=(margin - 1) * _FLOAT_UNIT)
+    return sweep.Doubt(units=margin - 1, llr=0.0)
 
 
 def _together(
-    decode: Any, code: Code, plan: Plan, dtype: Any, llr: np.ndarray, frames: int, inputs: Any
+    decode: Any, code: Code, plan: Plan, decoder: Decoder, llr: np.ndarray, frames: int, inputs: Any
 ) -> None:
-    lanes, slots = VECTOR_BYTES // dtype.itemsize, len(plan.stages) - 1
+    numbers, lanes, slots = _numbers(decoder), lanes_of(decoder), len(plan.stages) - 1
     memory = (
-        workspace("sweep", (slots * (code.columns + code.edges), lanes), dtype.name),
+        workspace("sweep", (slots * (code.columns + code.edges), lanes), numbers.dtype),
         np.zeros((slots, lanes), np.int64),
         np.arange(slots),
         np.zeros(slots + 1, np.uint64),
-        np.zeros(lanes, f"u{dtype.itemsize}"),
+        np.zeros(lanes, _unsigned(numbers)),
     )
     decode(llr, frames, inputs, memory, plan.stages)
 
 
 def _alone(
-    decode: Any, code: Code, bundles: abreast.Bundles, dtype: Any, llr: np.ndarray, frames: int, inputs: Any
+    decode: Any,
+    code: Code,
+    bundles: abreast.Bundles,
+    decoder: Decoder,
+    llr: np.ndarray,
+    frames: int,
+    inputs: Any,
 ) -> None:
-    lanes = VECTOR_BYTES // dtype.itemsize
+    lanes = lanes_of(decoder)
     rows = code.columns // lanes + 2  # The last column's window must fit too.
-    values = workspace("sweep", (rows + int(bundles.messages[-1]), lanes), dtype.name)
-    memory, own = (
-        (values, np.empty(lanes, np.int64), np.empty(lanes + 1, np.uint64)),
-        np.zeros(rows * lanes, np.float32),
-    )
+    values = workspace("sweep", (rows + int(bundles.messages[-1]), lanes), _numbers(decoder).dtype)
+    memory = values, np.empty(lanes, np.int64), np.empty(lanes + 1, np.uint64)
+    own = np.zeros(rows * lanes, np.float32)
     for frame in range(frames):
         own[: code.columns] = llr[frame // GROUP, :, frame % GROUP]
         decode(own, frame, inputs, memory, bundles)
@@ -132,29 +153,35 @@ def run_plan(
 
     Saturations are then not counted.
     """
-    numbers, dtype = decoder.number_format or LLR_FORMAT, _dtype(decoder)
-    unroll, reads_payload = decoder.unroll and not plan.overlapping, plan.stop in ("crc", SENT_ZEROS)
+    numbers = _numbers(decoder)
+    unroll, reads_payload = decoder.unroll and not plan.overlapping, plan.rule.reads_payload
     # In a notebook, what a rule calls or reads can change while the rule stays the same object.
     edition = code_fingerprint(decoder.rule) if decoder.rule.__module__ == "__main__" else ""
-    variant = unroll, plan.stop != "none", reads_payload, plan.overlapping, bundles is not None
+    variant = unroll, plan.rule.stops_early, reads_payload, plan.overlapping, bundles is not None
     with _specialising:
         decode = specialise(decoder.rule, numbers, *variant, edition)
     spare = SCRATCH_PER_EDGE * int(code.check_degrees.max())
-    room = workspace("check", (spare + code.columns, lanes_of(decoder)), dtype.name)
+    room = workspace("check", (spare + code.columns, lanes_of(decoder)), numbers.dtype)
     last_update, success = np.empty(frames, np.int32), np.empty(frames, np.uint8)
     bits, saturations = np.zeros((len(llr), words_of(code), GROUP), np.uint32), np.zeros(1, np.int64)
     inputs = (
         code.columns,
         (code.check_starts, code.edge_columns, code.payload if reads_payload else code.copies[:0]),
-        (plan.checks, plan.flags, plan.fingerprints, plan.stop == SENT_ZEROS),
+        (
+            plan.checks,
+            plan.flags,
+            plan.fingerprints,
+            plan.rule.watches == "zeros",
+            _doubt(decoder, plan.margin),
+        ),
         tuple(np.float32(option) for option in decoder.options or (0,)),
         (room[spare:], room[:spare]),
         (last_update, success, bits, saturations),
     )
     if bundles is None:
-        _together(decode, code, plan, dtype, llr, frames, inputs)
+        _together(decode, code, plan, decoder, llr, frames, inputs)
     else:
-        _alone(decode, code, bundles, dtype, llr, frames, inputs)
+        _alone(decode, code, bundles, decoder, llr, frames, inputs)
     return Decisions(
         plan.spent[last_update],
         success.view(np.bool_),

@@ -7,11 +7,10 @@ from numpy.typing import NDArray
 
 from ..model.code import Code, Indices, ranges
 from ..model.schedule import Schedule
-from ..model.stop_rules import fingerprints
+from ..model.stop_rules import StopRule
+from ..model.stop_tests import fingerprints, resting_checks, tested_steps
 
-ENDS_STEP, TESTS = 1, 2
-SENT_ZEROS = "sent zeros"
-"""A stop rule for searches, which know that the payload is all zeros: it tests that it is decided so."""
+ENDS_STEP, TESTS, NEEDS_MARGIN = 1, 2, 4
 _PARKING_BYTES = 128 << 20
 
 
@@ -26,51 +25,38 @@ class Plan(NamedTuple):
     """(columns, 2): what flipping a column does to the 64-bit fingerprint that the stop rule tests."""
     overlapping: bool
     """Whether some step holds checks that share a column."""
-    stop: str
-    """The rule, or SENT_ZEROS."""
+    rule: StopRule
+    margin: int = 1
+    """For the tests that are flagged NEEDS_MARGIN."""
 
 
-def make_plan(code: Code, schedule: Schedule, budget: int, stop: str) -> Plan:
+def make_plan(code: Code, schedule: Schedule, budget: int, rule: StopRule) -> Plan:
     run = schedule.unroll(code, budget)
     spent = np.cumsum(2 * code.check_degrees[run.checks], dtype=np.int64)
     last = run.step_starts[1:] - 1
     flags = np.zeros(len(spent), np.uint8)
     flags[last] = ENDS_STEP
-    if stop in ("crc", SENT_ZEROS) and run.tests is not None:
-        flags[last[run.tests]] |= TESTS
-    elif stop in ("iteration", "crc"):
-        flags[last[np.diff(spent[last] // (2 * code.edges), prepend=0) > 0]] |= TESTS
-    elif stop == "layer":
-        flags[last[np.resize(_layer_ends(code, schedule), len(last))]] |= TESTS
-    elif stop != "none":
-        flags[last] |= TESTS
-    flags[-1] |= TESTS
-    ends = np.flatnonzero(flags & TESTS) if stop in ("crc", SENT_ZEROS) else last
-    stages = repacking_stages(code, spent, ends[-1:] if stop == "none" else ends)
+    flags[last[tested_steps(code, schedule, run, rule)]] |= TESTS | NEEDS_MARGIN * (schedule.margin > 1)
+    flags[-1] = ENDS_STEP | TESTS
+    stage_ends = np.flatnonzero(flags & TESTS) if rule.when in ("marks", "end") else last
+    resting = tuple(resting_checks(code, schedule, budget, rule).tolist())
     return Plan(
-        run.checks, flags, spent, stages, fingerprints(code, stop), _overlapping(code, schedule), stop
+        checks=run.checks,
+        flags=flags,
+        spent=spent,
+        stages=repacking_stages(code, spent, stage_ends),
+        fingerprints=fingerprints(code, rule, resting),
+        overlapping=_overlapping(code, schedule),
+        rule=rule,
+        margin=schedule.margin,
     )
 
 
 def tests_made(plan: Plan, last_update: Indices) -> NDArray[np.int64]:
-    """The CRC tests of frames that stopped at these updates. A syndrome is tested for free."""
-    if plan.stop not in ("crc", SENT_ZEROS):
+    """The counted tests of frames that stopped at these updates."""
+    if not plan.rule.counts_tests:
         return np.zeros(len(last_update), np.int64)
     return np.searchsorted(np.flatnonzero(plan.flags & TESTS), last_update, side="right").astype(np.int64)
-
-
-def _layer_ends(code: Code, schedule: Schedule) -> NDArray[np.bool_]:
-    """Mark the steps that complete a layer, or else Z checks: mixing layers earns no extra tests."""
-    sizes, layer_of = np.diff(code.layer_starts).tolist(), code.check_layers.tolist()
-    ends = np.zeros(len(schedule), np.bool_)
-    count, layers = 0, set[int]()
-    for i, step in enumerate(schedule.steps):
-        count += len(step)
-        layers.update(layer_of[check] for check in step)
-        if count >= (sizes[min(layers)] if len(layers) == 1 else code.z):
-            ends[i], count, layers = True, 0, set()
-    ends[-1] = True
-    return ends
 
 
 def _overlapping(code: Code, schedule: Schedule) -> bool:

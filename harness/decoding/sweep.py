@@ -22,7 +22,7 @@ from ..simd.primitives import (
     vectors,
     whole,
 )
-from .plan import ENDS_STEP, TESTS
+from .plan import ENDS_STEP, NEEDS_MARGIN, TESTS
 
 RULE: Any = None
 FROM_LLR: Any = None
@@ -42,6 +42,13 @@ OVERLAPPING = False
 
 LARGEST_UNROLLED = 19
 _PREFETCHED = 4096  # Vectors of the next frames. More would push the present ones out of the cache.
+
+
+class Doubt(NamedTuple):
+    """The largest posterior that misses a margin: in fixed point so many units, otherwise this LLR."""
+
+    units: int
+    llr: float
 
 
 class Job(NamedTuple):
@@ -64,6 +71,7 @@ class Job(NamedTuple):
     k: int
     payload: Any
     sent_zeros: bool
+    doubt: Any
 
 
 class Pack(NamedTuple):
@@ -87,7 +95,7 @@ class Wiring(NamedTuple):
 
 def make_job(columns: int, graph: Any, plan: Any, options: Any, spare: Any, results: Any) -> Job:
     check_starts, edge_columns, payload = graph
-    checks, flags, fingerprints, sent_zeros = plan
+    checks, flags, fingerprints, sent_zeros, doubt = plan
     return Job(
         columns,
         len(edge_columns),
@@ -106,6 +114,7 @@ def make_job(columns: int, graph: Any, plan: Any, options: Any, spare: Any, resu
         len(payload),
         pointer(payload),
         sent_zeros,
+        doubt,
     )
 
 
@@ -153,10 +162,24 @@ def fingerprint(job: Job, pack: Pack) -> tuple[Vector, Vector]:
     return low, high
 
 
-def passing(job: Job, pack: Pack, lanes: np.uint64) -> np.uint64:
+def posterior_of(job: Job, pack: Pack, llr: float) -> Any:
+    llrs = full_like(convert(job.decided[0], np.float32), llr)
+    return lane(convert(FROM_LLR(llrs, job.options), pack.values[0]), 0)
+
+
+def beyond_doubt(job: Job, pack: Pack, lanes: np.uint64) -> np.uint64:
+    """Those of the lanes in which every payload posterior keeps the margin."""
+    ends = posterior_of(job, pack, -job.doubt.llr), posterior_of(job, pack, job.doubt.llr)
+    low, high = min(ends) - job.doubt.units, max(ends) + job.doubt.units
+    for i in range(job.k):
+        posterior = pack.values[job.payload[i]]
+        lanes &= to_bits((posterior < low) | (posterior > high))
+    return lanes
+
+
+def passing(job: Job, pack: Pack, lanes: np.uint64, flags: int) -> np.uint64:
     """Those of the lanes whose payload passes its CRC with no bit undecided."""
-    no_llr = full_like(convert(job.decided[0], np.float32), 0)
-    undecided = lane(convert(FROM_LLR(no_llr, job.options), pack.values[0]), 0)
+    undecided = posterior_of(job, pack, 0.0)
     if job.sent_zeros:
         for i in range(job.k):
             posterior = pack.values[job.payload[i]]
@@ -169,7 +192,8 @@ def passing(job: Job, pack: Pack, lanes: np.uint64) -> np.uint64:
         posterior = pack.values[job.payload[i]]
         remainder = where(IS_ONE(posterior), remainder ^ job.fingerprints[2 * job.payload[i]], remainder)
         lanes &= to_bits(posterior != undecided)
-    return np.uint64(lanes & to_bits(remainder == 0))
+    lanes &= to_bits(remainder == 0)
+    return np.uint64(beyond_doubt(job, pack, lanes) if lanes and flags & NEEDS_MARGIN else lanes)
 
 
 def take_snapshot(job: Job, pack: Pack, update: int) -> None:
@@ -238,9 +262,10 @@ def advance(job: Job, pack: Pack, active: np.uint64, prints: Any, upcoming: Any,
         update_check(job, np.int64(job.check_starts[check + 1] - first), wiring)
         saturations += count_ones(to_bits(saturated[0] != 0) & active)
         if STOPS and job.flags[update] & TESTS:
-            stopped = (
-                passing(job, pack, active) if READS_PAYLOAD else to_bits((low[0] | high[0]) == 0) & active
-            )
+            if READS_PAYLOAD:
+                stopped = passing(job, pack, active, job.flags[update])
+            else:
+                stopped = to_bits((low[0] | high[0]) == 0) & active
             if stopped:
                 finish(job, pack, stopped, update, True)
                 active ^= stopped

@@ -25,7 +25,13 @@ CHOOSE: Any = None
 DECODE_FRAME: Any = None
 
 _EVERY_STEP, _EVERY_LAYER, _EVERY_ITERATION, _NEVER = range(4)
-_TESTS = {"layer": _EVERY_LAYER, "iteration": _EVERY_ITERATION, "crc": _EVERY_ITERATION, "none": _NEVER}
+_TESTS = {
+    "step": _EVERY_STEP,
+    "layer": _EVERY_LAYER,
+    "iteration": _EVERY_ITERATION,
+    "marks": _EVERY_ITERATION,
+    "end": _NEVER,
+}
 _MIXED = -1
 
 _kernels: dict[str, Any] = {}
@@ -118,9 +124,9 @@ def run_dynamic(
     problem: Settings, schedule: DynamicSchedule, llr: NDArray[np.float32], frames: int
 ) -> Decisions:
     """Decode the first `frames` frames of grouped LLRs."""
-    code = problem.code
-    frame, books = new_frame(code, problem.stop), new_books(code, schedule)
-    limits = Limits(problem.budget, 2 * int(code.check_degrees.min()), _TESTS.get(problem.stop, _EVERY_STEP))
+    code, rule = problem.code, problem.stop_rule
+    frame, books = new_frame(code, rule), new_books(code, schedule)
+    limits = Limits(problem.budget, 2 * int(code.check_degrees.min()), _TESTS[rule.when])
     (nmp, tests), success = np.empty((2, frames), np.int64), np.empty(frames, np.bool_)
     bits = np.zeros((len(llr), words_of(code), GROUP), np.uint32)
     try:
@@ -130,4 +136,4 @@ def run_dynamic(
             decode(frame, books, limits, llr[group], (nmp[part], tests[part], success[part], bits[group]))
     except Exception as error:
         raise PluginError(f"dynamic schedule {schedule.choose.__name__}: {_cause(error, books)}") from error
-    return Decisions(nmp, success, bits, tests * (problem.stop == "crc"), reads=int(books.counters[READS]))
+    return Decisions(nmp, success, bits, tests * rule.counts_tests, reads=int(books.counters[READS]))

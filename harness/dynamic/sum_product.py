@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.code import Code
-from ..model.stop_rules import fingerprints
+from ..model.stop_rules import StopRule
+from ..model.stop_tests import fingerprints
 from ..simd import inline
 
 # The limits of the `sum-product` decoder, which the same order must reproduce.
@@ -40,15 +41,15 @@ class Frame(NamedTuple):
     products: Any
 
 
-def new_frame(code: Code, stop: str) -> Frame:
+def new_frame(code: Code, rule: StopRule) -> Frame:
     degree = int(code.check_degrees.max())
-    must_decide = code.payload if stop == "crc" else code.copies[:0]
+    must_decide = code.payload if rule.reads_payload else code.copies[:0]
     return Frame(
         columns=code.columns,
         edges=code.edges,
         check_starts=code.check_starts,
         edge_columns=code.edge_columns,
-        fingerprints=fingerprints(code, stop).view(np.uint64).ravel(),
+        fingerprints=fingerprints(code, rule).view(np.uint64).ravel(),
         syndrome=np.zeros(1, np.uint64),
         must_decide=must_decide,
         must_decide_count=len(must_decide),

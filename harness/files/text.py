@@ -18,7 +18,7 @@ _MARKS = {
 }
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> str:
     """A file's text with \\n line ends, from UTF-8, -16 or -32, gzipped or not. Failures are InputErrors."""
     try:
         with Path(path).open("rb") as file:
@@ -26,14 +26,14 @@ def read_text(path: str | os.PathLike[str]) -> str:
             stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
             data = bytearray()
             # In pieces, since a pipe, a device or a gzip stream does not report its size.
-            while max(size, len(data)) <= MAX_BYTES and (piece := stream.read(1 << 16)):
+            while max(size, len(data)) <= max_bytes and (piece := stream.read(1 << 16)):
                 data += piece
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError(f"{path} is not a text file, nor a whole gzip file; is it cut short?") from None
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
-    if max(size, len(data)) > MAX_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_BYTES >> 20} MiB")
+    if max(size, len(data)) > max_bytes:
+        raise InputError(f"{path} is larger than the limit of {max_bytes >> 20} MiB")
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

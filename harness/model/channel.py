@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import unknown_name
-from .stop_rules import STOP_RULES
+from .origin import Purpose
+from .stop_rules import stop_rule
 
 Demapper: TypeAlias = Literal["exact", "max-log"]
 DEMAPPERS = ("exact", "max-log")
@@ -53,9 +54,10 @@ class Receiver:
     def __post_init__(self) -> None:
         if not isinstance(self.decoder, str):
             raise TypeError(f"a receiver gives its decoder by name, not as {type(self.decoder).__name__}")
-        for what, value, known in (
-            ("stop rule", self.stop, STOP_RULES),
-            ("demapper", self.demapper, DEMAPPERS),
-        ):
-            if value not in known:
-                raise unknown_name(what, str(value), known)
+        stop_rule(self.stop)
+        if self.demapper not in DEMAPPERS:
+            raise unknown_name("demapper", str(self.demapper), DEMAPPERS)
+
+    @property
+    def _purpose(self) -> Purpose:
+        return Purpose(self.decoder, self.iterations, self.stop, periodic=False, latency=0)

@@ -307,6 +307,10 @@ class Code:
         return digest(self.digest, self.punctured, self.z, self.shifts, self.lifted_columns, *pruned)
 
     @cached_property
+    def _matrix_digest(self) -> str:
+        return digest(self.check_starts, self.edge_columns)
+
+    @cached_property
     def _encoder(self) -> Encoder:
         return build_encoder(self.check_starts, self.edge_columns, self.columns)
 

@@ -1,7 +1,7 @@
 """The order in which a decoder updates its checks."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
@@ -12,8 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 from ..digest import digest
 from ..errors import InputError
 from .code import MAX_CHECKS, Code, Indices, frozen, integers
+from .origin import Origin
 
 MAX_UPDATES = 50_000_000
+MAX_MARGIN = 100
+EXTRA_TESTS_MARGIN = 2
+"""Under CRC 16, it keeps a schedule that tests often from passing more wrong blocks than row order."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +30,9 @@ class Schedule:
     repeats: bool
     tests: Indices | None = None
     """The steps after which the `crc` rule tests, besides the end. None means after each iteration."""
+    margin: int = field(default=1, kw_only=True)
+    """A CRC test before the last passes only if every payload posterior is at least so many units from 0."""
+    _origin: Origin = field(default=Origin(), kw_only=True)
 
     def __post_init__(self) -> None:
         checks = integers(self.checks, "a schedule's checks", 0, MAX_CHECKS - 1)
@@ -39,6 +46,7 @@ class Schedule:
         object.__setattr__(self, "checks", frozen(checks))
         object.__setattr__(self, "step_starts", frozen(starts))
         object.__setattr__(self, "repeats", bool(self.repeats))
+        object.__setattr__(self, "margin", integers(self.margin, "a schedule's margin", 1, MAX_MARGIN).item())
         if self.tests is not None:
             marks = integers(self.tests, "a schedule's tests", 0, len(self) - 1)
             object.__setattr__(self, "tests", frozen(np.unique(marks)))
@@ -65,7 +73,9 @@ class Schedule:
             ends = np.cumsum(np.diff(code.layer_starts)[np.asarray(layers)]) - 1
             tests = ends[integers(tests, "a schedule's tests", 0, len(ends) - 1)]
             tests = tests[tests >= 0]
-        return cls(checks, np.arange(len(checks) + 1, dtype=np.int32), repeats, tests)
+        return cls(
+            checks, np.arange(len(checks) + 1, dtype=np.int32), repeats, tests, _origin=Origin.of(code)
+        )
 
     def __len__(self) -> int:
         return len(self.step_starts) - 1
@@ -74,7 +84,8 @@ class Schedule:
         return f"<Schedule: {len(self)} steps, {'repeated' if self.repeats else 'once'}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.checks, self.step_starts, self.repeats, self.tests)
+        named = {"margin": self.margin, "_origin": self._origin}
+        return type(self), (self.checks, self.step_starts, self.repeats, self.tests), named
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Schedule) and self.digest == other.digest
@@ -84,9 +95,8 @@ class Schedule:
 
     @cached_property
     def digest(self) -> str:
-        return digest(
-            self.checks, self.step_starts, self.repeats, *(() if self.tests is None else [self.tests])
-        )
+        marks = [] if self.tests is None else [self.tests]
+        return digest(self.checks, self.step_starts, self.repeats, *marks, *[self.margin] * (self.margin > 1))
 
     @property
     def steps(self) -> list[list[int]]:
@@ -114,7 +124,9 @@ class Schedule:
         starts = np.cumsum(np.r_[0, np.tile(np.diff(self.step_starts), passes)[:count]])
         tests = None if self.tests is None else (self.tests + len(self) * np.arange(passes)[:, None]).ravel()
         checks = np.tile(self.checks, passes)[: starts[-1]]
-        return Schedule(checks, starts, False, None if tests is None else tests[tests < count])
+        return Schedule(
+            checks, starts, False, None if tests is None else tests[tests < count], margin=self.margin
+        )
 
     def layers(self, code: Code, *, any_row_order: bool = False) -> Indices | None:
         """The layer order of which this is the expansion, or None if it is not one.
@@ -131,6 +143,13 @@ class Schedule:
         if any_row_order and len(expanded) == len(checks):
             checks = checks[np.lexsort((checks, np.cumsum(is_first[expanded])))]
         return layers if np.array_equal(expanded, checks) else None
+
+
+def revalidated(schedule: Schedule, code: Code) -> Schedule:
+    """A plain copy that knows its code. A subclass or a later assignment could have got round the checks."""
+    parts = schedule.checks, schedule.step_starts, schedule.repeats, schedule.tests
+    origin = schedule._origin._replace(matrix=code._matrix_digest)
+    return Schedule(*parts, margin=schedule.margin, _origin=origin)
 
 
 def layer_tests(schedule: Schedule, code: Code, layers: Indices) -> list[int] | None:

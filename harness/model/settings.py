@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..digest import generator
-from ..errors import InputError, unknown_name
+from ..errors import InputError
 from .channel import Channel
 from .code import Code
 from .schedule import MAX_UPDATES
-from .stop_rules import DEFAULT_TEST_COST, STOP_RULES
+from .stop_rules import DEFAULT_TEST_COST, StopRule, stop_rule
 
 MAX_ITERATIONS = 10_000
+MAX_LATENCY = 1000
 MAX_SNR_DB = 300
 MAX_TEST_COST = 1000
 
@@ -49,11 +50,9 @@ class Settings:
         object.__setattr__(self, "seed", whole_number("the seed", self.seed, 0, 2**63 - 1))
         if (self.iterations + 1) * self.code.checks > MAX_UPDATES:
             raise InputError(f"the limit is {MAX_UPDATES:,} check updates a frame; lower the iterations")
-        if self.stop not in STOP_RULES:
-            raise unknown_name("stop rule", str(self.stop), STOP_RULES)
-        if self.stop in ("layer", "core") and self.code.shifts is None:
+        if self.stop_rule.needs_layers and self.code.shifts is None:
             raise InputError(f"the stop rule {self.stop!r} needs layers: use an nr: code or a .qc file")
-        if self.stop == "crc" and not self.code.crc:
+        if self.stop_rule.watches == "crc" and not self.code.crc:
             raise InputError(
                 "the stop rule 'crc' needs a code with a CRC: "
                 "add crc=24b to an nr: code, or use --stop iteration"
@@ -61,6 +60,11 @@ class Settings:
         if not (isinstance(self.test_cost, numbers.Real) and 0 <= self.test_cost <= MAX_TEST_COST):
             raise InputError(f"the test cost must be from 0 to {MAX_TEST_COST}, not {self.test_cost!r}")
         object.__setattr__(self, "test_cost", float(self.test_cost))
+
+    @property
+    def stop_rule(self) -> StopRule:
+        """What `stop` names."""
+        return stop_rule(self.stop)
 
     @property
     def link(self) -> Channel:

@@ -1,48 +1,74 @@
-"""What the stop rules look at."""
+"""When a decoder tests whether it is done, and what it looks at."""
 
-import functools
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..digest import generator
+from ..errors import unknown_name
 from .code import CORE_LAYERS, Code
-from .crc import remainders
 
-STOP_RULES = ("check", "layer", "iteration", "core", "none", "crc")
 DEFAULT_TEST_COST = 0.25
+"""Of a CRC test, in messages for each payload bit."""
 
 
-def watched_checks(code: Code, stop: str) -> int:
-    """How many checks, from the first, the stop rule looks at."""
-    return int(code.layer_starts[min(CORE_LAYERS, code.layers)]) if stop == "core" else code.checks
+@dataclass(frozen=True)
+class StopRule:
+    name: str
+    watches: Literal["syndrome", "core", "crc", "zeros"]
+    """All checks, those of the first four layers, the payload's CRC, or whether the payload is all zeros."""
+    when: Literal["step", "layer", "iteration", "marks", "end"]
+    """After what it tests. `marks` are a schedule's own tests, or without any, each iteration."""
+
+    @property
+    def stops_early(self) -> bool:
+        return self.when != "end"
+
+    @property
+    def counts_tests(self) -> bool:
+        """Whether a test is an act of its own, which is counted and may have a price."""
+        return self.when == "marks"
+
+    @property
+    def reads_payload(self) -> bool:
+        return self.watches in ("crc", "zeros")
+
+    @property
+    def needs_layers(self) -> bool:
+        return self.watches == "core" or self.when == "layer"
+
+    def watched_checks(self, code: Code) -> int:
+        """How many checks, from the first, it looks at."""
+        if self.reads_payload:
+            return 0
+        return (
+            int(code.layer_starts[min(CORE_LAYERS, code.layers)]) if self.watches == "core" else code.checks
+        )
+
+    def watched_columns(self, code: Code) -> NDArray[np.int32]:
+        """The columns that must be right for a frame to count as done."""
+        if self.reads_payload or not self.stops_early:
+            return code.payload
+        return np.unique(code.edge_columns[: code.check_starts[self.watched_checks(code)]])
 
 
-def watched_columns(code: Code, stop: str) -> NDArray[np.int32]:
-    """The columns that must be right for a frame to count as done."""
-    if stop in ("none", "crc"):
-        return code.payload
-    return np.unique(code.edge_columns[: code.check_starts[watched_checks(code, stop)]])
+STOP_RULES = {
+    rule.name: rule
+    for rule in (
+        StopRule("check", "syndrome", "step"),
+        StopRule("layer", "syndrome", "layer"),
+        StopRule("iteration", "syndrome", "iteration"),
+        StopRule("core", "core", "step"),
+        StopRule("none", "syndrome", "end"),
+        StopRule("crc", "crc", "marks"),
+    )
+}
+SENT_ZEROS = StopRule("sent zeros", "zeros", "marks")
+"""For searches, which turn their frames so that the payload is all zeros."""
 
 
-@functools.lru_cache(16)
-def fingerprints(code: Code, stop: str) -> NDArray[np.uint32]:
-    """(columns, 2): what flipping each column does to 64 bits that are zero when the rule's test passes."""
-    if stop != "crc":
-        return _syndrome_fingerprints(code, watched_checks(code, stop))
-    of_column = np.zeros((code.columns, 2), np.uint32)
-    of_column[code.payload, 0] = remainders(code.crc, code.k)
-    return of_column
-
-
-def _syndrome_fingerprints(code: Code, checks: int) -> NDArray[np.uint32]:
-    """A random linear map from the syndrome to 64 bits, given by its value on each column.
-
-    A zero syndrome maps to zero, and any other does so with probability 2⁻⁶⁴. Following it costs two
-    masked XORs an edge, where following the syndrome itself costs a mispredicted branch for each flip.
-    """
-    edges = code.check_starts[checks]
-    of_check = generator("syndrome").integers(0, 2**32, (checks, 2), np.uint32)
-    of_column = np.zeros((code.columns, 2), np.uint32)
-    np.bitwise_xor.at(of_column, code.edge_columns[:edges], of_check[code.edge_checks[:edges]])
-    return of_column
+def stop_rule(name: str) -> StopRule:
+    if not isinstance(name, str) or name not in STOP_RULES:
+        raise unknown_name("stop rule", str(name), STOP_RULES)
+    return STOP_RULES[name]

@@ -14,7 +14,7 @@ from ..model.code import Code
 from ..model.decoder import Decoder
 from ..model.dynamic import DynamicSchedule
 from ..model.metrics import DensityMetric, FrameMetric, ScheduleMetric
-from ..model.schedule import Schedule
+from ..model.schedule import Schedule, revalidated
 from ..model.settings import Settings
 from .blame import explain, is_invalid_value
 from .options import parameters
@@ -111,8 +111,7 @@ class Bound:
         schedule: Schedule | DynamicSchedule = self.build(problem)
         if isinstance(schedule, Schedule):
             try:
-                # Validated anew, since a subclass or a later assignment could have got round the checks.
-                schedule = Schedule(schedule.checks, schedule.step_starts, schedule.repeats, schedule.tests)
+                schedule = revalidated(schedule, problem.code)
                 schedule.unroll(problem.code, problem.budget)
             except InputError as error:
                 raise self.fault(str(error)) from None

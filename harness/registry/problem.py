@@ -12,12 +12,19 @@ from ..model.code import Code
 from ..model.decoder import Decoder
 from ..model.dynamic import DynamicSchedule
 from ..model.metrics import Frames, Metric
+from ..model.origin import Purpose
 from ..model.schedule import Schedule, layer_tests
 from ..model.settings import Settings, whole_number
+from ..model.table import WEAK_CRC, Table, entry_name, flaws, follow_entry, row_blocks
 from .entries import Bound
+from .purposes import table_caveat, table_purpose
 from .registry import Registry, installed
 
 DEFAULT_DECODER, DEFAULT_CHANNEL = "sum-product", "awgn"
+
+
+class _SnrNeeded(NotApplicable):
+    """A scheduler asked for the SNR of a problem that was posed without one."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,9 +51,11 @@ class Problem(Settings):
     if not TYPE_CHECKING:
 
         def __getattribute__(self, name):
-            """A design that never asks for these is made once for all decoders."""
+            """A design that never asks for the decoder is made once for all, and likewise needs no SNR."""
             if name in ("decoder", "receiver"):
                 vars(self).get("_asked", set()).add(name)
+            elif name == "snr_db" and vars(self).get("_lacks_snr"):
+                raise _SnrNeeded
             return super().__getattribute__(name)
 
     @property
@@ -72,6 +81,22 @@ class Problem(Settings):
             raise NotApplicable(f"{scheduler} is dynamic, so it gives no schedule to build on")
         return schedule
 
+    def look_up(self, table: Table) -> Schedule:
+        """The schedule that a table from `read_table` gives this code, within this budget."""
+        code, purpose = self.code, table_purpose(table, self._plugins)
+        if (entry := table.get(pair := (code.base_graph, code.layers))) is None:
+            raise NotApplicable(f"{table.name} has no entry for {entry_name(pair)}")
+        made_for = purpose.iterations or self.iterations
+        more_iterations = max(self.iterations - made_for, 0)
+        schedule = follow_entry(entry, code, budget=self.budget, more_iterations=more_iterations)
+        caveats = (
+            table_caveat(purpose, self._purpose, self._plugins),
+            *flaws(pair, entry, row_blocks(code), made_for),
+        )
+        origin = schedule._origin._replace(purpose=self._purpose, caveats=tuple(filter(None, caveats)))
+        margin = table.margin if code.crc == WEAK_CRC and self.stop_rule.reads_payload else 1
+        return dataclasses.replace(schedule, margin=margin, _origin=origin)
+
     def metric(self, name: str) -> Metric:
         """A registered metric, by its name and options."""
         return self._plugins.bind("metric", name).build()  # type: ignore[no-any-return]
@@ -92,6 +117,10 @@ class Problem(Settings):
         return twin
 
     @property
+    def _purpose(self) -> Purpose:
+        return Purpose(self.decoder, self.iterations, self.stop, periodic=False, latency=0)
+
+    @property
     def _plugins(self) -> Registry:
         return self._registry or installed()
 
@@ -104,6 +133,14 @@ def pose(registry: Registry, code: Code, snr_db: float, *, receiver: str | None,
         given = {"decoder": built.decoder, "iterations": built.iterations, "stop": built.stop} | given
         given["receiver"] = built
     return Problem(code, snr_db, **given, _registry=registry)
+
+
+def design_without_snr(problem: Problem, scheduler: Bound, way_out: str) -> Schedule | DynamicSchedule:
+    """The problem's SNR is only a stand-in, so a scheduler that asks for it is refused."""
+    try:
+        return design_for(problem._afresh(_lacks_snr=True), scheduler)
+    except _SnrNeeded:
+        raise InputError(f"{scheduler.text} depends on the SNR: give {way_out}") from None
 
 
 def design_for(problem: Problem, scheduler: Bound) -> Schedule | DynamicSchedule:

@@ -11,7 +11,7 @@ from ..density.rca import entropy
 from ..errors import InputError
 from ..model.code import Code, Indices, integers, ranges
 from ..model.settings import Settings, whole_number
-from ..model.stop_rules import watched_columns
+from ..model.stop_rules import StopRule
 from .annealing import anneal
 from .erasure_model import LANES, PAYMENT_POINTS, Model, empty_trace, evaluate, lanes
 from .replanning import replan
@@ -48,13 +48,13 @@ def as_bpsk(problem: Settings) -> tuple[np.ndarray, float]:
     return snrs / mean, 10 * math.log10(2 * mean)
 
 
-def _payments(stop: str, horizon: int) -> NDArray[np.float64]:
+def _payments(rule: StopRule, horizon: int) -> NDArray[np.float64]:
     """What a frame costs by the time it is decoded. Jumps are ramps, to give the search a slope."""
     times = np.arange(horizon * PAYMENT_POINTS + 2) / PAYMENT_POINTS
     failure = horizon * np.clip(2 * (times - horizon) + 1, 0, 1)
-    if stop == "iteration":
+    if rule.when == "iteration":
         return 0.1 * times + 0.9 * (times // 1 + np.clip(10 * (times % 1) - 9, 0, 1)) + failure
-    return (0.02 if stop == "none" else 1) * times + failure
+    return (1 if rule.stops_early else 0.02) * times + failure
 
 
 def _fold(code: Code, lift: int | None) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
@@ -95,7 +95,7 @@ class SequenceSearch:
         self._whole_layers = lift == 1 and code.z > 1
         count = len(self._pruned)
         edges = np.unique(self._rows[code.edge_checks] * count + self._columns[code.edge_columns])
-        watched = watched_columns(code, problem.stop)
+        watched = problem.stop_rule.watched_columns(code)
         weights = np.bincount(self._columns[watched], minlength=count) / np.bincount(self._columns)
         costs = np.bincount(self._rows, code.check_degrees) / np.bincount(self._rows)
         self._model = Model(
@@ -105,7 +105,7 @@ class SequenceSearch:
             erasures=lanes(count),
             weights=weights * self._group * WRONG_PER_ERASURE,
             shares=_SHARES,
-            payments=_payments(problem.stop, horizon),
+            payments=_payments(problem.stop_rule, horizon),
             horizon=horizon + 1e-9,
             floor=10 ** (-270 / max(30, int(np.bincount(edges % count).max()))),
         )

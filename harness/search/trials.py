@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..decoding.decoder import run_plan
-from ..decoding.plan import ENDS_STEP, SENT_ZEROS, TESTS, Plan, make_plan, repacking_stages
+from ..decoding.plan import ENDS_STEP, TESTS, Plan, make_plan, repacking_stages
 from ..errors import InputError
 from ..model.groups import GROUP, padded_groups
 from ..model.schedule import Schedule
 from ..model.settings import whole_number
+from ..model.stop_rules import SENT_ZEROS, STOP_RULES
+from ..model.stop_tests import tested_steps
 from ..simd import kernel, with_sign
 from ..simd.compiler import aligned_empty
 from ..simd.primitives import vectors
@@ -50,8 +52,7 @@ class Trials:
         """
         code, run = self._code, schedule.unroll(self._code, self._problem.budget)
         if after is None and code.shifts is not None:
-            plan = make_plan(code, run, self._problem.budget, "layer")
-            after = np.flatnonzero(plan.flags[run.step_starts[1:] - 1] & TESTS)
+            after = tested_steps(code, run, run, STOP_RULES["layer"])
         marks: Any = np.arange(len(run)) if after is None else after
         marked = Schedule(run.checks, run.step_starts, False, marks)
         plan = make_plan(code, marked, self._problem.budget, SENT_ZEROS)

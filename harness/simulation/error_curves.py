@@ -22,7 +22,7 @@ def error_curves(
     code, decoder = problem.code, decoder.fitted(problem.code)
     spent = np.cumsum(schedule.unroll(code, problem.budget).costs(code))
     budgets = np.unique(spent[np.linspace(0, len(spent) - 1, POINTS + 1).astype(int)])
-    plans = [make_plan(code, schedule, int(budget), problem.stop) for budget in budgets]
+    plans = [make_plan(code, schedule, int(budget), problem.stop_rule) for budget in budgets]
     seen, bits, blocks = np.zeros((3, len(budgets)), np.int64)
     for received in chunks(problem, 0, frames, soft_buffer=soft_buffer_of(problem, decoder)):
         whole = run_plan(code, plans[-1], decoder, received.llr, received.frames)

@@ -22,6 +22,7 @@ from ..model.groups import Decisions, Received
 from ..model.metrics import Frames
 from ..model.schedule import Schedule
 from ..model.settings import Settings
+from ..model.stop_rules import StopRule
 from .batching import chunk_frames
 
 Prepared: TypeAlias = Callable[[NDArray[np.float32], int], Decisions]
@@ -53,8 +54,8 @@ def chunks(
 
 
 @functools.lru_cache(16)
-def _bundles(code: Code, schedule: Schedule, budget: int, stop: str, lanes: int) -> Bundles | None:
-    return find_bundles(code, _plan(code, schedule, budget, stop), lanes)
+def _bundles(code: Code, schedule: Schedule, budget: int, rule: StopRule, lanes: int) -> Bundles | None:
+    return find_bundles(code, _plan(code, schedule, budget, rule), lanes)
 
 
 def prepare(
@@ -69,7 +70,7 @@ def prepare(
         if not decoder.is_sum_product:
             raise NotApplicable("dynamic schedulers run only under the sum-product decoder")
         return lambda llr, frames: run_dynamic(problem, schedule, llr, frames)
-    code, task = problem.code, (problem.code, schedule, problem.budget, problem.stop)
+    code, task = problem.code, (problem.code, schedule, problem.budget, problem.stop_rule)
     plan, fitted, bundles = _plan(*task), decoder.fitted(code), None
     if only_frames and only_frames < lanes_of(fitted) / 2 and code.edges >= LEAST_EDGES:
         found = _bundles(*task, lanes_of(fitted))

@@ -169,7 +169,7 @@ def _doubt_zero_words(
     zeros = np.flatnonzero(outcome.success & ~outcome.bits.any(axis=1))
     llr = _rows(grouped, zeros)
     is_faint = (abs(llr) >= 0.5).sum(axis=1) < (code.k + np.count_nonzero(code.copies)) / 2
-    if is_faint.any() and problem.stop != "crc":  # That rule never passes an undecided bit.
+    if is_faint.any() and not problem.stop_rule.reads_payload:  # A CRC test never passes an undecided bit.
         word = code.encode(generator("another word").random(code.k) < 0.5 + 0.5 * (np.arange(code.k) == 0))
         flipped = to_groups(np.where(word, -llr[is_faint], llr[is_faint]))
         second = _decode(problem, schedule, decoder, flipped, int(is_faint.sum()))

@@ -14,7 +14,7 @@ def srsran() -> Receiver:
 
 
 def aerial() -> Receiver:
-    """A model of NVIDIA Aerial's cuPHY: min-sum, 10 iterations, no early stop."""
+    """A rough model of NVIDIA Aerial's cuPHY at middling rates: min-sum, 10 iterations, no early stop."""
     return Receiver(decoder="aerial", iterations=10, stop="none", table=_HERE / "aerial.json")
 
 

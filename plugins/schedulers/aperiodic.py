@@ -1,5 +1,6 @@
 """A free sequence of updates, searched for the least expected cost. See docs/aperiodic.md."""
 
+import dataclasses
 from typing import Literal
 
 from harness import InputError, NotApplicable, Problem, Schedule
@@ -10,6 +11,7 @@ from .link_family import all_links, one_link, short_codes
 from .plain import seeded
 
 RECEIVER_SPAN_DB = 6.0
+_CRC_16_MARGIN = 2
 
 
 def aperiodic(
@@ -38,10 +40,17 @@ def aperiodic(
         links = (all_links if portable else one_link)(problem, span)
         search = LayerSearch(*links, short_codes(problem) if portable else ())
         layers, tests = search.run(evaluations=1e6 * effort * max(code.layers / 30, 0.3), rng=rng)
-        return Schedule.of_layers(code, layers, tests=tests)
+        return _guarded(problem, Schedule.of_layers(code, layers, tests=tests))
     if portable:
         raise InputError("portable=true needs a --receiver whose stop rule is crc or none, and no latency")
-    return free_sequence(problem, effort=effort, by_layers=by_layers, latency=latency, span=span, rng=rng)
+    found = free_sequence(problem, effort=effort, by_layers=by_layers, latency=latency, span=span, rng=rng)
+    return _guarded(problem, found)
+
+
+def _guarded(problem: Problem, schedule: Schedule) -> Schedule:
+    """Extra tests would let more wrong blocks through the shortest CRC."""
+    is_at_risk = problem.code.crc == "16" and problem.stop_rule.reads_payload
+    return dataclasses.replace(schedule, margin=_CRC_16_MARGIN) if is_at_risk else schedule
 
 
 vars(aperiodic)["__later_options__"] = ("span", "portable")

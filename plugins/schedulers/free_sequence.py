@@ -22,13 +22,13 @@ def free_sequence(
     code = problem.code
     trial = dataclasses.replace(problem, iterations=min(problem.iterations, _SIMULATED_ITERATIONS))
     # The model is calibrated on the moment that decoding succeeds, which coarser rules hide.
-    pilot = dataclasses.replace(trial, stop="core" if problem.stop == "core" else "check")
+    pilot = dataclasses.replace(trial, stop="core" if problem.stop_rule.watches == "core" else "check")
     stalls = stall_cycles(code, latency) / blocks_of(code).sum() if latency else None
 
     in_use = None if stalls is None else stalls[np.ix_(*[np.unique(code.check_layers)] * 2)]
 
     def nmp_under(checks: np.ndarray) -> np.ndarray:
-        if problem.stop == "crc":
+        if problem.stop_rule.reads_payload:
             schedule = Schedule.sequence(checks)
             steps = Trials(trial, frames=_frames(trial, 1e8)).first_right(schedule)
             return np.asarray(np.cumsum(schedule.costs(code))[np.minimum(steps, len(checks) - 1)])
@@ -48,7 +48,7 @@ def free_sequence(
     schedules = [Schedule.sequence(_fill(trial, checks, by_layers)) for checks in finalists]
     margins = np.linspace(0, span, 4 if span else 1)
     points = [trial, *(dataclasses.replace(trial, snr_db=trial.snr_db + margin) for margin in margins[1:])]
-    if problem.stop == "crc":
+    if problem.stop_rule.counts_tests:
         schedules = _with_tests(points, schedules)
     winner = schedules[_choose(points, schedules, stalls)]
     return Schedule.sequence(_fill(problem, winner.checks, by_layers), tests=winner.tests)
@@ -119,7 +119,7 @@ def _choose(points: list[Problem], schedules: list[Schedule], stalls: np.ndarray
         bit_errors = np.concatenate([own[index].bit_errors for own in results])
         failed = bit_errors > 0
         is_worse = failed.sum() - reference.sum() > 2 * math.sqrt((failed != reference).sum())
-        if problem.stop == "none" and stalls is None:
+        if not problem.stop_rule.stops_early and stalls is None:
             return is_worse, failed.sum() + bit_errors.mean() / problem.code.k
         times = [[_mean_time(problem, schedules[i], own[i], stalls) for i in (index, 0)] for own in results]
         return is_worse, sum(time / first for time, first in times)

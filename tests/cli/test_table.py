@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import harness
-from harness.campaign import table_building
-from harness.files.tables import PAIRS
+from harness.model.table import PAIRS
+from harness.tables import building as table_building
 from harness_plugins.receivers import aerial, srsran
 
 PAGE = Path(__file__).parents[2] / "docs" / "tables.md"

@@ -53,7 +53,10 @@ def failures(kind, function):
 @pytest.mark.parametrize("name", [*dict.fromkeys(BUILT_IN), "paper", "nr:k=40,n=100", "min-sum:bits=8"])
 def test_the_built_ins_conform(name):
     for case in conformance_cases(names=name):
-        case.run()
+        try:
+            case.run()
+        except SkipTest as reason:
+            pytest.fail(f"{case} was not tried: {reason}")
 
 
 @pytest.mark.parametrize("file", ["schedulers", "metrics", "decoders", "codes", "channels"])

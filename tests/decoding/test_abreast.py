@@ -6,6 +6,7 @@ import harness
 from harness import Code, Schedule
 from harness.decoding.abreast import find_bundles
 from harness.decoding.plan import make_plan
+from harness.model.stop_rules import STOP_RULES
 
 # With fillers, so that degrees change within a layer, and a lifting size that fills no whole vectors.
 CODE = harness.load_code("nr:bg=1,k=4500,n=8000,qm=2,crc=24b")
@@ -13,7 +14,7 @@ LAYERS = np.random.default_rng(0).permutation(np.tile(np.arange(CODE.layers), 7)
 
 
 def bundles(schedule, stop="check", code=CODE):
-    return find_bundles(code, make_plan(code, schedule, 10 * code.edges, stop), 16)
+    return find_bundles(code, make_plan(code, schedule, 10 * code.edges, STOP_RULES[stop]), 16)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,33 @@
+"""What a schedule or a table was made for, so that any other use of it can be told."""
+
+from typing import NamedTuple, Self
+
+from .code import Code
+
+
+class Purpose(NamedTuple):
+    """The settings of a receiver on which a table depends. None where they are not known."""
+
+    decoder: str | None = None
+    iterations: int | None = None
+    stop: str | None = None
+    periodic: bool | None = None
+    latency: int | None = None
+
+    def completed_by(self, other: "Purpose") -> "Purpose":
+        return other._replace(**{name: value for name, value in self._asdict().items() if value is not None})
+
+
+class Origin(NamedTuple):
+    """It changes no result, so schedules that differ only in this are equal."""
+
+    matrix: str | None = None
+    """A hash of the code's matrix."""
+    purpose: Purpose | None = None
+    """If the schedule comes from a table: the settings that it was looked up for."""
+    caveats: tuple[str, ...] = ()
+    """Why it may not suit them."""
+
+    @classmethod
+    def of(cls, code: Code) -> Self:
+        return cls(matrix=code._matrix_digest)

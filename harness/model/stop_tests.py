@@ -1,0 +1,81 @@
+"""A stop rule applied to one schedule: where its tests fall, and what they compute."""
+
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..digest import generator
+from .code import Code, Indices
+from .crc import remainders
+from .schedule import Schedule
+from .stop_rules import StopRule
+
+
+def tested_steps(code: Code, schedule: Schedule, run: Schedule, rule: StopRule) -> NDArray[np.int64]:
+    """The steps of `run`, the schedule unrolled, after which the rule tests. The last is always one."""
+    is_tested = np.full(len(run), rule.when == "step")
+    if rule.when == "marks" and run.tests is not None:
+        is_tested[run.tests] = True
+    elif rule.when in ("marks", "iteration"):
+        is_tested = np.diff(np.cumsum(run.costs(code)) // (2 * code.edges), prepend=0) > 0
+    elif rule.when == "layer":
+        is_tested = np.resize(_layer_ends(code, schedule), len(run))
+    is_tested[-1] = True
+    return np.flatnonzero(is_tested)
+
+
+def _layer_ends(code: Code, schedule: Schedule) -> NDArray[np.bool_]:
+    """Mark the steps that complete a layer, or else Z checks: mixing layers earns no extra tests."""
+    sizes, layer_of = np.diff(code.layer_starts).tolist(), code.check_layers.tolist()
+    ends = np.zeros(len(schedule), np.bool_)
+    count, layers = 0, set[int]()
+    for i, step in enumerate(schedule.steps):
+        count += len(step)
+        layers.update(layer_of[check] for check in step)
+        if count >= (sizes[min(layers)] if len(layers) == 1 else code.z):
+            ends[i], count, layers = True, 0, set()
+    ends[-1] = True
+    return ends
+
+
+def resting_checks(code: Code, schedule: Schedule, budget: int, rule: StopRule) -> Indices:
+    """The watched checks that a syndrome test must leave out, or it would fail a right payload.
+
+    A parity bit that lies in one check alone is mended only by updating that check. So the check is left out
+    if it is never updated and the bit was never sent. With no early stop it is also left out if the last
+    iteration's worth of work passes it over.
+    """
+    is_resting = np.ones(code.checks, np.bool_)
+    is_own_parity = code.column_degrees == 1
+    is_own_parity[code.payload] = False
+    if rule.stops_early:
+        is_resting[schedule.checks] = False
+        is_own_parity &= code.copies == 0
+    else:
+        run = schedule.unroll(code, budget)
+        spent = np.cumsum(run.costs(code))
+        first_recent_step = np.searchsorted(spent, spent[-1] - 2 * code.edges, side="right")
+        is_resting[run.checks[run.step_starts[first_recent_step] :]] = False
+    is_resting &= np.logical_or.reduceat(is_own_parity[code.edge_columns], code.check_starts[:-1])
+    return np.flatnonzero(is_resting[: rule.watched_checks(code)]).astype(np.int32)
+
+
+@functools.lru_cache(16)
+def fingerprints(code: Code, rule: StopRule, resting: tuple[int, ...] = ()) -> NDArray[np.uint32]:
+    """(columns, 2): what flipping each column does to 64 bits that are zero when the test passes.
+
+    For a syndrome the map is random. A zero syndrome maps to zero, and any other does so with probability
+    2⁻⁶⁴. Following it costs two masked XORs an edge, where following the syndrome itself costs a
+    mispredicted branch for each flip.
+    """
+    of_column = np.zeros((code.columns, 2), np.uint32)
+    if rule.watches == "crc":
+        of_column[code.payload, 0] = remainders(code.crc, code.k)
+        return of_column
+    checks = rule.watched_checks(code)
+    edges = code.check_starts[checks]
+    of_check = generator("syndrome").integers(0, 2**32, (checks, 2), np.uint32)
+    of_check[list(resting)] = 0
+    np.bitwise_xor.at(of_column, code.edge_columns[:edges], of_check[code.edge_checks[:edges]])
+    return of_column

@@ -1,0 +1,89 @@
+"""A receiver's table: one sequence of layers for each 5G base graph and number of rows in use."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .code import CORE_LAYERS, Code
+from .origin import Purpose
+from .schedule import Schedule
+
+Pair: TypeAlias = tuple[int, int]
+"""A base graph and the rows in use."""
+
+MOST_ROWS = {1: 46, 2: 42}
+PAIRS = [(graph, rows) for graph, most in MOST_ROWS.items() for rows in range(CORE_LAYERS, most + 1)]
+WEAK_CRC = "16"
+"""A wrong payload passes this CRC often enough that extra tests need a margin."""
+
+
+class TableEntry(NamedTuple):
+    layers: list[int]
+    tests: list[int] | None
+    """Positions in `layers` after which to test. None for a receiver that never stops early."""
+
+
+class Table(dict[Pair, TableEntry]):
+    """The entries by base graph and rows. `fields` holds the other keys of its file."""
+
+    def __init__(self, entries: Mapping[Pair, TableEntry], fields: Mapping[str, Any], name: str) -> None:
+        super().__init__(entries)
+        self.fields, self.name = dict(fields), name
+
+    @property
+    def margin(self) -> int:
+        return int(self.fields.get("margin", 1))
+
+    @property
+    def stated_purpose(self) -> Purpose:
+        return Purpose._make(self.fields.get(name) for name in Purpose._fields)
+
+
+def entry_name(pair: Pair) -> str:
+    graph, rows = pair
+    return f"base graph {graph} with {rows} rows"
+
+
+def row_blocks(code: Code) -> NDArray[np.int64]:
+    """The blocks in each row of the base graph: the work of updating it, fillers counted in."""
+    assert code.shifts is not None
+    return np.asarray((code.shifts >= 0).sum(axis=1), np.int64)
+
+
+def flaws(pair: Pair, entry: TableEntry, blocks: NDArray[np.int64], iterations: int | None) -> list[str]:
+    """What is wrong with an entry that was made for so many iterations."""
+    found, subject = [], f"the entry for {entry_name(pair)}"
+    if missing := sorted({*range(CORE_LAYERS)} - {*entry.layers}):
+        found.append(f"{subject} never updates core row {missing[0]}, which every block needs")
+    if iterations is not None and (work := blocks[entry.layers].sum() / blocks.sum()) > iterations:
+        found.append(f"{subject} is {work:.2f} iterations long, beyond the budget of {iterations}")
+    return found
+
+
+def has_parity(code: Code) -> NDArray[np.bool_]:
+    """For each row. One beyond the core says nothing until one of its own parity bits has come."""
+    informed = (code.column_degrees == 1) & (code.copies > 0)
+    rows = np.bincount(code.check_layers[code.edge_checks], informed[code.edge_columns], code.layers)
+    return (rows > 0) | (np.arange(code.layers) < CORE_LAYERS)
+
+
+def follow_entry(entry: TableEntry, code: Code, *, budget: int, more_iterations: int) -> Schedule:
+    """The entry without the rows that have no parity bit, and then passes in row order, within the budget.
+
+    There is a pass for each of `more_iterations`, and as many more as the skipped updates pay for.
+    """
+    blocks, is_live, listed = row_blocks(code), has_parity(code), np.array(entry.layers)
+    live_rows, is_kept = np.flatnonzero(is_live), is_live[listed]
+    passes = more_iterations + blocks[listed[~is_kept]].sum() // blocks[live_rows].sum()
+    layers = np.r_[listed[is_kept], np.tile(live_rows, passes)]
+    messages = 2 * np.diff(code.check_starts[code.layer_starts])
+    layers = layers[np.cumsum(messages[layers]) <= budget]
+    if entry.tests is None:
+        return Schedule.of_layers(code, layers)
+    # A test after a skipped layer moves to the one before it.
+    in_entry = np.cumsum(is_kept)[entry.tests] - 1
+    pass_ends = is_kept.sum() - 1 + len(live_rows) * np.arange(passes + (passes > 0))
+    tests = np.minimum(np.r_[in_entry, pass_ends], len(layers) - 1)
+    return Schedule.of_layers(code, layers, tests=tests[tests >= 0])

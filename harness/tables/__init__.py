@@ -1,0 +1,1 @@
+"""Build, check and write the table of a receiver."""
