@@ -5,18 +5,29 @@ import functools
 import math
 from fractions import Fraction
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from harness import Code, InputError
 
+from .transport_block import LARGEST_K, BaseGraph, Segmentation, base_graph_for, segment
+
 LIFTING_SETS = {a << j: index for index, a in enumerate((2, 3, 5, 7, 9, 11, 13, 15)) for j in range(8)}
 LIFTING_SIZES = sorted(z for z in LIFTING_SETS if z <= 384)
 SYSTEMATIC_BLOCKS = {1: 22, 2: 10}
 MAX_SENT = 1_000_000
+_SMALLEST_K = 4
 _STARTS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}
 """Where each redundancy version begins in the full circular buffer, in blocks (table 5.4.2.1-2)."""
+
+
+class _Scheme(NamedTuple):
+    qm: int
+    rate: Fraction
+
+    def bits_sent(self, k: int) -> int:
+        return self.qm * math.ceil(k / (self.rate * self.qm))
 
 
 @functools.cache
@@ -33,17 +44,27 @@ def base_matrix(bg: int, z: int) -> np.ndarray:
     return shifts
 
 
-def _base_graph(k: int, n: int) -> Literal[1, 2]:
+def _base_graph(k: int, n: int) -> BaseGraph:
     """Section 7.2.2, with k as the payload size. It would segment a block too large for base graph 2."""
-    return 2 if k <= 292 or (k <= 3824 and k <= 0.67 * n) or k <= min(0.25 * n, 3840) else 1
+    return base_graph_for(k, Fraction(k, n)) if k <= LARGEST_K[2] else 1
+
+
+def _check_k(k: int, bg: BaseGraph | None) -> None:
+    largest = LARGEST_K[bg or 1]
+    if _SMALLEST_K <= k <= largest:
+        return
+    block = f"one code block of base graph {bg}" if bg else "one code block"
+    message = f"{block} holds k from {_SMALLEST_K} to {largest}, not {k}"
+    if largest < k <= LARGEST_K[1]:
+        message += f"; bg=1 reaches {LARGEST_K[1]}"
+    if k > largest:
+        message += f"; for a transport block, which is split into code blocks, write nr:tbs={k},mcs=…"
+    raise InputError(message)
 
 
 def _lifting_size(bg: int, k: int, z: int | None) -> int:
-    largest = SYSTEMATIC_BLOCKS[bg] * LIFTING_SIZES[-1]
-    if not 4 <= k <= largest:
-        hint = "; bg=1 reaches 8448" if bg == 2 and k > largest else ""
-        raise InputError(f"one code block of base graph {bg} holds k from 4 to {largest}, not {k}{hint}")
     if z is None:
+        # The standard asks B, the transport block with its CRC. That is k, or else both are far above 640.
         blocks = 22 if bg == 1 else 10 if k > 640 else 9 if k > 560 else 8 if k > 192 else 6
         return next(z for z in LIFTING_SIZES if blocks * z >= k)
     fitting = [size for size in LIFTING_SIZES if 2 * size <= k <= SYSTEMATIC_BLOCKS[bg] * size]
@@ -55,11 +76,34 @@ def _lifting_size(bg: int, k: int, z: int | None) -> int:
 
 
 @functools.cache
-def _schemes(table: int) -> dict[int, tuple[int, Fraction]]:
+def _schemes(table: int) -> dict[int, _Scheme]:
     """Each MCS's qm and rate, from TS 38.214, tables 5.1.3.1-1 to -4."""
     with (Path(__file__).with_name("data") / "nr_mcs.csv").open(encoding="ascii") as file:
         rows = [row for row in csv.DictReader(file) if int(row["table"]) == table]
-    return {int(row["mcs"]): (int(row["qm"]), Fraction(row["rate_1024"]) / 1024) for row in rows}
+    return {int(row["mcs"]): _Scheme(int(row["qm"]), Fraction(row["rate_1024"]) / 1024) for row in rows}
+
+
+def _scheme(mcs: int, table: int | None, *, instead: str) -> _Scheme:
+    if mcs not in (schemes := _schemes(table or 1)):
+        cause = "is reserved for retransmissions" if 0 <= mcs < 32 else "does not exist"
+        raise InputError(f"mcs={mcs} {cause}; table {table or 1} has 0 to {max(schemes)}, or give {instead}")
+    return schemes[mcs]
+
+
+def _segmentation(tbs: int, mcs: int | None, table: int | None, **settled: object) -> Segmentation:
+    """`settled` holds the options that tbs and mcs leave no room for."""
+    if mcs is None:
+        raise InputError(
+            "tbs needs mcs=…, whose rate picks the base graph; for n bits of one code block, give k, not tbs"
+        )
+    scheme = _scheme(mcs, table, instead="k, n and qm in place of tbs and mcs")
+    split = segment(tbs, scheme.rate)
+    if given := [name for name, value in settled.items() if value is not None]:
+        raise InputError(
+            f"tbs and mcs set {' and '.join(given)}; to choose your own, start from the same code block, "
+            f"nr:k={split.k},n={scheme.bits_sent(split.k)},qm={scheme.qm},bg={split.bg},crc={split.crc}"
+        )
+    return split
 
 
 def _size(k: int, n: int | None, qm: int | None, mcs: int | None, table: int | None) -> tuple[int, int]:
@@ -67,13 +111,8 @@ def _size(k: int, n: int | None, qm: int | None, mcs: int | None, table: int | N
     if mcs is not None:
         if n is not None or qm is not None:
             raise InputError("mcs sets n and qm: give mcs, or else those")
-        if mcs not in (schemes := _schemes(table or 1)):
-            cause = "is reserved for retransmissions" if 0 <= mcs < 32 else "does not exist"
-            raise InputError(
-                f"mcs={mcs} {cause}; table {table or 1} has 0 to {max(schemes)}, or give n and qm"
-            )
-        qm, rate = schemes[mcs]
-        return qm * math.ceil(k / (rate * qm)), qm
+        scheme = _scheme(mcs, table, instead="n and qm")
+        return scheme.bits_sent(k), scheme.qm
     if table is not None:
         raise InputError("table says which MCS table is meant, so it needs mcs=…")
     if n is None:
@@ -104,9 +143,10 @@ def _rate_match(bg: int, z: int, k: int, n: int, qm: int, version: int, ncb: int
 
 def nr(
     *,
-    k: int,
+    tbs: int | None = None,
+    k: int | None = None,
     n: int | None = None,
-    bg: Literal[1, 2] | None = None,
+    bg: BaseGraph | None = None,
     prune: bool = False,
     qm: Literal[1, 2, 4, 6, 8, 10] | None = None,
     rv: str = "0",
@@ -116,13 +156,20 @@ def nr(
     table: Literal[1, 2, 3, 4] | None = None,
     z: int | None = None,
 ) -> Code:
-    """5G NR with k payload bits, and n bits or an MCS."""
+    """5G NR: a transport block of tbs bits at an MCS, or k payload bits with n bits or an MCS."""
+    code_blocks = None
+    if tbs is not None:
+        split = _segmentation(tbs, mcs, table, k=k, n=n, qm=qm, bg=bg, crc=crc, z=z)
+        k, bg, crc, code_blocks = split.k, split.bg, split.crc, split.blocks
+    elif k is None:
+        raise InputError("needs tbs=…, the bits of a transport block, or k=…, those of one code block")
+    _check_k(k, bg)
     (n, symbol), versions = _size(k, n, qm, mcs, table), _versions(rv)
-    bg = bg or _base_graph(k, n)
-    z = _lifting_size(bg, k, z)
     if not k < n * len(versions) <= MAX_SENT:
         what = "n" if len(versions) == 1 else f"n × {len(versions)} transmissions"
         raise InputError(f"{what} must be above k = {k} and at most {MAX_SENT:,}, not {n * len(versions)}")
+    bg = bg or _base_graph(k, n)
+    z = _lifting_size(bg, k, z)
     sent = np.concatenate([_rate_match(bg, z, k, n, symbol, version, ncb) for version in versions])
     first_parity = SYSTEMATIC_BLOCKS[bg] * z
     layers = max(4, (int(sent.max()) - first_parity) // z + 1)
@@ -152,4 +199,8 @@ def nr(
         qm=symbol,
         sent_order=None if symbol == 1 and versions == [0] else order,
         crc=None if crc == "none" else crc or default_crc,
+        code_blocks=code_blocks,
     )
+
+
+vars(nr)["__later_options__"] = ("tbs",)
