@@ -129,7 +129,7 @@ def decode(
     llr: ArrayLike,
     schedule: Schedule | DynamicSchedule | None = None,
     *,
-    layout: Literal["columns", "sent", "buffer"] | None = None,
+    layout: Literal["columns", "sent", "buffer", "buffer-without-fillers"] | None = None,
     llr_step: float | None = None,
     receiver: str | None = None,
     decoder: str | Decoder | None = None,
@@ -139,8 +139,8 @@ def decode(
 ) -> Decoded:
     """Decode LLRs, positive for bit 0, in row order unless a schedule is given.
 
-    The last axis holds one LLR per column, the n bits in the order sent, or a 5G circular buffer.
-    `layout` says which, and `llr_step` is the LLR of one unit of the array.
+    The last axis holds one LLR per column, the n bits in the order sent, or a 5G circular buffer with or
+    without its filler bits. `layout` says which, and `llr_step` is the LLR of one unit of the array.
     """
     from .simulation.given_llrs import decode_array
 
