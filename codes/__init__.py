@@ -5,7 +5,8 @@ from pathlib import Path
 
 from harness import Code, hookimpl
 
-from . import alist, matrix, nr, qc, wifi
+from . import matrix, nr, wifi
+from .formats import alist, qc
 
 _SUITES = Path(__file__).with_name("suites")
 

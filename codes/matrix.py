@@ -7,15 +7,15 @@ import numpy as np
 
 from harness import Code, InputError
 
-from .alist import read_alist
 from .building import check_blocks, reduced, say_which, transpose_of_tall
+from .formats.alist import read_alist
 from .formats.common import Array, check_shape, naming, refuse_variable, unpacking
 from .formats.detection import binary_reader, text_format
+from .formats.lines import Lines
 from .formats.literal import read_literal
 from .formats.market import read_market
+from .formats.qc import read_qc
 from .formats.table import read_table
-from .lines import Lines
-from .qc import read_qc
 from .sending import BitsPerSymbol, as_sent
 
 

@@ -1,1 +1,1 @@
-"""Readers of files that hold a plain array, which may be a parity-check matrix or a base matrix."""
+"""The readers of matrix files, one for each format, and what they share."""

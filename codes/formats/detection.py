@@ -8,9 +8,9 @@ from typing import Literal
 
 from harness import InputError
 
-from ..alist import is_non_binary
-from ..lines import Lines
+from .alist import is_non_binary
 from .common import Array, read_bytes
+from .lines import Lines
 from .literal import has_literal
 from .market import BANNER
 from .mat import HDF5, is_version_4, read_mat, read_mat_4

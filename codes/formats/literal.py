@@ -4,8 +4,8 @@ import re
 import warnings
 from collections.abc import Iterator
 
-from ..lines import COMMENT, MAX_LINE_LENGTH, Lines, words_of
 from .common import Array, choose, naming
+from .lines import COMMENT, MAX_LINE_LENGTH, Lines, words_of
 from .table import stack
 
 # A statement that starts with a bracket, after any declaration and any call such as sparse( or np.array(.

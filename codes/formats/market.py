@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from ..lines import Line, Lines
 from .common import Array, check_bytes, check_shape
+from .lines import Line, Lines
 
 BANNER = re.compile(r"^[ \t]*%%?MatrixMarket\b(.*)", re.IGNORECASE | re.MULTILINE)
 _KINDS = re.compile(

@@ -9,8 +9,8 @@ import numpy as np
 from harness import InputError
 
 from ..building import MAX_BLOCKS
-from ..lines import Lines, words_of
 from .common import Array
+from .lines import Lines, words_of
 
 _OCTAVE = re.compile(r"^# (?:name: |type: sparse|ndims: )", re.MULTILINE)
 _BITS = re.compile(r"[01]{2,}")
