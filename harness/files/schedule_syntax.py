@@ -7,13 +7,18 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ..errors import InputError
+from ..model.schedule import MAX_UPDATES
 
 FORMAT_VERSIONS = (1, 2)
+MAX_DEPTH = 100
 
-_STRING_OR_COMMENT = re.compile(r'"(?:[^"\\\n]|\\.)*"|(?:#|%|//).*|/\*(?s:.*?)(?:\*/|\Z)')
+_STRING = r'"(?<!\\")(?:[^"\\\n]++|\\.)*+"'
+_STRING_OR_COMMENT = re.compile(rf"{_STRING}|(?:#|%|//).*|/\*(?s:.*?)(?:\*/|\Z)")
+_STRING_OR_BRACKET = re.compile(rf"{_STRING}|[][(){{}}]")
+_NUMERALS_AS_ZERO = bytes(ord("0" if chr(byte) in "0123456789.eE+-" else " ") for byte in range(256))
 _FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL)!)")
-_FIELD = re.compile(r"^[ \t]*#[ \t]*(\w+)[ \t]*[:=][ \t]*(.*?)[ \t]*$", re.MULTILINE)
+_FIELD = re.compile(r"^[ \t]*#[ \t]*(\w+)[ \t]*[:=][ \t]*(.*)", re.MULTILINE)
 _TOKEN = re.compile(r"[][(){}]|[^][(){}\s,;\"']+")
 # numpy.savetxt and MATLAB write 3 as 3.000e+00 unless told otherwise.
 _NUMBER = re.compile(r"[-+]?[0-9]{1,18}(\.[0-9]*)?([eE][-+]?[0-9]{1,2})?")
@@ -29,18 +34,24 @@ class Step(NamedTuple):
 def parse(text: str, known: Mapping[str, bool]) -> tuple[dict[str, Any], list[Step]]:
     """In text, a comment `# name: value` is a field if the name is known; `known` says which ones bind."""
     bare = _STRING_OR_COMMENT.sub(_blank, _FENCE.sub("", text))
+    _check_depth(bare)
+    _check_length(bare)
     if re.match(r'\s*\{\s*"[^\d"]', bare):
         return _parse_object(bare)
     if re.search(r"^#include <stdint.h>", text, re.MULTILINE):
         raise InputError("a C header cannot be read back; write the schedule as JSON or text")
-    pairs = [(name.lower(), _value(value)) for name, value in _FIELD.findall(text) if name.lower() in known]
+    pairs = [
+        (name.lower(), _value(value.rstrip(" \t")))
+        for name, value in _FIELD.findall(text)
+        if name.lower() in known
+    ]
     # In format 1 this was anyone's comment.
     has_tests = ("format_version", 1) not in pairs
     pairs = [
         (name, value) for name, value in pairs if name != "tests" or (has_tests and isinstance(value, list))
     ]
     # A field that only describes may be anyone's comment, and may well be there twice.
-    fields = dict(pairs) | _unique([pair for pair in pairs if known[pair[0]]])
+    fields = dict(pairs) | _unique([(name, value) for name, value in pairs if known[name]])
     return fields, _parse_list([_TOKEN.findall(line) for line in bare.split("\n")])
 
 
@@ -53,17 +64,37 @@ def _blank(comment: re.Match[str]) -> str:
     return " " + "\n" * comment[0].count("\n")
 
 
+def _check_depth(text: str) -> None:
+    """Parsing JSON and showing its values both recurse."""
+    depth = 0
+    for match in _STRING_OR_BRACKET.finditer(text):
+        depth = max(0, depth + (match.group() in _CLOSERS) - (match.group() in _CLOSERS.values()))
+        if depth > MAX_DEPTH:
+            raise InputError(
+                f"brackets are nested over {MAX_DEPTH} deep; a step is a number or one list of them"
+            )
+
+
+def _check_length(text: str) -> None:
+    """Counting takes a second where parsing would take minutes."""
+    if len(text) < 2 * MAX_UPDATES:
+        return
+    if (b" " + text.encode().translate(_NUMERALS_AS_ZERO)).count(b" 0") > MAX_UPDATES:
+        raise InputError(f"it holds more than the limit of {MAX_UPDATES:,} numbers")
+
+
 def _value(text: str) -> Any:
+    _check_depth(text)
     try:
         return json.loads(text.lower() if text.isalpha() else text)
-    except (ValueError, RecursionError):
+    except ValueError:
         return text
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     for name, count in Counter(name for name, _ in pairs).items():
         if count > 1:
-            raise InputError(f"{name!r} is given twice")
+            raise InputError(f"{name!r} is given twice; remove one")
     return dict(pairs)
 
 
@@ -72,8 +103,10 @@ def _parse_object(text: str) -> tuple[dict[str, Any], list[Step]]:
         fields = json.loads(text, object_pairs_hook=_unique)
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}: not valid JSON ({error.msg})") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(str(error)) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("a number has thousands of digits; are commas missing?") from None
     if fields.get("format_version", 1) not in FORMAT_VERSIONS:
         return fields, []  # Its steps may have any shape.
     if not isinstance(items := fields.pop("steps", None), list):

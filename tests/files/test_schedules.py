@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from harness import Code, InputError, Schedule, load_code, read_schedule
+from harness.files import schedule_syntax
 from harness.files import schedule_writers as writers
 from harness.files.schedules import matrix_sha256
 
@@ -143,6 +144,9 @@ def test_inner_brackets_make_groups(read):
         ('{"order": [2, 0, 1]}', {}, 'a list under "steps"'),
         ('{"steps": [2, 0, true]}', {}, "entry 3 of steps: expected a whole number"),
         ('{"steps": [0], "steps": [1]}', {}, "'steps' is given twice"),
+        ('{"steps": [2, 0, 1], "options": {"a": 1, "a": 2}}', {}, "'a' is given twice"),
+        ("# base: 0\n# base: 1\n2 0 1", {}, "'base' is given twice"),
+        pytest.param('{"steps": [' + "1" * 5000 + "]}", {}, "thousands of digits", id="long number"),
         ('{"steps": [2, 0, 1], "repeat": false}', {}, "unknown key 'repeat' (did you mean 'repeats'?)"),
         ('{"format_version": 3, "passes": []}', {}, "format_version is 3"),
     ],
@@ -150,6 +154,27 @@ def test_inner_brackets_make_groups(read):
 def test_doubtful_files_are_refused_with_the_cause(read, content, options, cause):
     with pytest.raises(InputError, match=rf"order\.txt: .*{re.escape(cause)}"):
         read(content, **options)
+
+
+@pytest.mark.parametrize("depth", [101, 900, 100_000])
+@pytest.mark.parametrize(
+    "content",
+    ["@", '{"steps": @}', '{"steps": [2, 0, 1], "unit": @}', "# tests: @\n2 0 1", "# unit: @\n2 0 1"],
+)
+def test_deep_nesting_is_refused_in_our_words(read, content, depth):
+    with pytest.raises(InputError, match="brackets are nested over 100 deep"):
+        read(content.replace("@", "[" * depth + "0" + "]" * depth))
+
+
+def test_brackets_in_strings_are_not_nesting(read):
+    assert read(json.dumps({"comment": '"[' * 200, "steps": [2, 0, 1]})) == LAYERS_201
+
+
+def test_too_many_numbers_are_refused_before_they_are_parsed(read, monkeypatch):
+    monkeypatch.setattr(schedule_syntax, "MAX_UPDATES", 3)
+    assert read("2.0e+00, 0, 1") == LAYERS_201
+    with pytest.raises(InputError, match="more than the limit of 3 numbers"):
+        read("2 0 1 2 x")
 
 
 @pytest.mark.parametrize("name", ["format1.json", "format1.txt"])
