@@ -2,21 +2,22 @@
 
 import warnings
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from harness import Code, InputError
 
 from .building import check_blocks, reduced, say_which, transpose_of_tall
-from .formats.alist import read_alist
-from .formats.common import Array, check_shape, naming, refuse_variable, unpacking
-from .formats.detection import binary_reader, text_format
-from .formats.lines import Lines
-from .formats.literal import read_literal
-from .formats.market import read_market
-from .formats.qc import read_qc
-from .formats.table import read_table
+from .formats.advice import list_advice
+from .formats.any_file import read_matrix, read_rows
+from .formats.common import Array, check_shape, naming
+from .formats.dvb import FRAME_SIZES, read_dvb
+from .formats.index_lists import read_index_lists
 from .sending import BitsPerSymbol, as_sent
+
+# Fewer shifts to a row may well rise by chance.
+_SHIFTS_TO_SHOW_ORDER = 3
 
 
 def matrix(
@@ -27,43 +28,54 @@ def matrix(
     transpose: bool | None = None,
     variable: str | None = None,
     qm: BitsPerSymbol = 1,
+    form: Literal["indices", "dvb"] | None = None,
+    base: Literal[0, 1] | None = None,
+    columns: int | None = None,
 ) -> Code:
-    """A matrix from .mat, .npy, .npz, Matrix Market, CSV or text; with z, a base matrix of shifts."""
-    found = _read(path, z, transpose, variable)
+    """A matrix from .mat, .npy, .npz, Matrix Market, JSON, CSV or text; with z, a base matrix of shifts."""
+    spec = f"matrix:path={path}" + (f",variable={variable}" if variable else "")
+    if form is None:
+        if base is not None or columns is not None:
+            raise InputError(
+                "base and columns describe lists; add form=indices or form=dvb, or leave them out"
+            )
+        found = read_matrix(path, variable, z, transpose, spec)
+    else:
+        if z is not None:
+            raise InputError(f"form={form} gives the whole matrix, not shifts; leave out z")
+        if transpose and (form == "dvb" or columns is not None):
+            raise InputError("transpose=true goes with neither form=dvb nor columns; leave one out")
+        found = _listed(path, variable, form, base, columns)
+        spec += f",form={form},base={base}"
+        transpose = transpose if columns is None else False
     if isinstance(found, Code):
         return as_sent(found, puncture, qm)
-    spec = f"matrix:path={path}" + (f",variable={variable}" if variable else "")
-    with unpacking(path):
-        check_shape(found.shape)
-        if found.dtype.kind not in "biuf":
-            raise InputError(f"expected whole numbers, found {found.dtype}")
-        # scipy's conversions trust the indices, and would write outside their arrays.
-        if hasattr(found, "check_format"):
-            found.check_format(full_check=True)
-            if (np.diff(found.indptr) < 0).any():  # It skips this where the last pointer is 0.
-                raise ValueError("the index pointers decrease")
     with naming(path):
         code = _plain(found, transpose, path, spec) if z is None else _lifted(found, z, transpose, path, spec)
         _ = code.k  # The encoder may refuse the matrix.
     return as_sent(code, puncture, qm)
 
 
-def _read(path: Path, z: int | None, transpose: bool | None, variable: str | None) -> Code | Array:
-    if reader := binary_reader(path):
-        return reader(path, variable)
-    lines = Lines(path)
-    form = text_format(path, lines.text, has_z=z is not None)
-    if form == "literal":
-        return read_literal(lines, variable)
-    refuse_variable(path, variable)
-    if form == "qc":
-        return read_qc(lines, transpose, z)
-    if form != "alist":
-        return read_market(lines) if form == "market" else read_table(lines)
-    code = read_alist(lines, transpose)
-    if z is not None:
-        raise InputError(f"{path} is an alist, which holds no shifts; leave out z (export finds its layers)")
-    return code
+vars(matrix)["__later_options__"] = ("form", "base", "columns")
+
+
+def _listed(path: Path, variable: str | None, form: str, base: int | None, columns: int | None) -> Array:
+    if columns is not None:
+        if columns < 1:
+            raise InputError(f"columns must be at least 1, not {columns}")
+        Code.check_size(columns=columns, checks=0)
+    lines, rows = read_rows(path, variable)
+    if form == "dvb":
+        if columns is None:
+            raise InputError(f"an address table does not give n; add columns=N, where N is {FRAME_SIZES}")
+        found = read_dvb(lines, rows, base or 0, columns)  # The standard counts from 0.
+    elif base is None:
+        # Not even a 0 settles it, since lists that count from 1 are padded with zeros.
+        raise InputError("index lists may count from 0 or from 1; add base=0 or base=1")
+    else:
+        found = read_index_lists(lines, rows, base, columns)
+    lines.warn_of_prose()
+    return found
 
 
 def _plain(array: Array, transpose: bool | None, path: Path, spec: str) -> Code:
@@ -84,8 +96,7 @@ def _plain(array: Array, transpose: bool | None, path: Path, spec: str) -> Code:
         row, column = np.searchsorted(ones.indptr, place, "right"), ones.indices[place] + 1
         raise InputError(
             f"row {row}, column {column} holds {ones.data[place]:g}, and a parity-check matrix holds only 0 "
-            f"and 1; for a base matrix of shifts write {spec},z=Z (non-binary codes are not supported; "
-            "remove any row or column of labels)"
+            f"and 1; {_other_readings(array, spec)}"
         )
     is_guess = transpose is None and ones.shape[0] > ones.shape[1]
     ones = ones.T.tocsr() if transpose or is_guess else ones
@@ -99,6 +110,19 @@ def _plain(array: Array, transpose: bool | None, path: Path, spec: str) -> Code:
         # Dropping it would renumber the checks, and a schedule would no longer fit the user's matrix.
         raise InputError(f"{'column' if transpose else 'row'} {check + 1} holds only 0; remove it")
     return Code.from_checks(rows, columns=ones.shape[1])
+
+
+def _other_readings(array: Array, spec: str) -> str:
+    if advice := _as_lists(array, spec):
+        return f"{advice} (only a base matrix of shifts takes z)"
+    return (
+        f"for a base matrix of shifts write {spec},z=Z (non-binary codes are not supported; "
+        "remove any row or column of labels)"
+    )
+
+
+def _as_lists(array: Array, spec: str) -> str | None:
+    return list_advice((row.tolist() for row in array), spec) if isinstance(array, np.ndarray) else None
 
 
 def _lifted(array: Array, z: int, transpose: bool | None, path: Path, spec: str) -> Code:
@@ -117,6 +141,9 @@ def _lifted(array: Array, z: int, transpose: bool | None, path: Path, spec: str)
             f"row {row + 1}, column {column + 1} holds {values[row, column]:g}, "
             "and a shift is a whole number from 0, or -1 for an empty block"
         )
+    is_rising = width >= _SHIFTS_TO_SHOW_ORDER and values.min() >= 0 and (np.diff(values) > 0).all()
+    if is_rising and (advice := _as_lists(array, spec)):
+        warnings.warn(f"{path}: the numbers are read as shifts; {advice}", stacklevel=2)
     if transpose is None and height > width:
         raise InputError(
             f"{height} rows of {width} shifts may be a transposed base matrix or one with redundant checks; "

@@ -31,6 +31,15 @@ def load(content, name, options="", catch=False, family=None):
             raise
 
 
+def read(content, options="", name="code", **how):
+    return load(content, name, options, family="matrix", **how)
+
+
+def short(value):
+    """Archives hold the time, and a test's name must be the same in every process."""
+    return "binary" if isinstance(value, bytes) else str(value)[:36]
+
+
 @st.composite
 def matrices(draw):
     """Wider than tall, with no empty check. Columns may be empty and checks redundant."""

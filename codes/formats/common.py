@@ -4,7 +4,8 @@ import contextlib
 import gzip
 import io
 import math
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,6 +16,8 @@ Array: TypeAlias = Any
 Shape: TypeAlias = tuple[int, ...]
 
 MAX_BYTES = 128 << 20
+MAX_DEPTH = 100
+TOO_DEEP = f"brackets are nested over {MAX_DEPTH} deep; save the matrix by itself"
 
 
 @contextlib.contextmanager
@@ -33,6 +36,8 @@ def unpacking(path: Path) -> Iterator[None]:
             yield
     except InputError:
         raise
+    except RecursionError:
+        raise InputError(f"cannot read {path}: its header is nested too deeply; is it damaged?") from None
     except Exception as error:
         cause = getattr(error, "strerror", None) or f"is it damaged or cut short? ({str(error)[:200]})"
         raise InputError(f"cannot read {path}: {cause}") from None
@@ -82,6 +87,12 @@ def choose(shapes: Mapping[str, Shape], variable: str | None) -> str:
         f"the file holds {wanted}; its numeric variables: {held or 'none'} "
         "(a matrix inside a struct, a cell or an object must be saved by itself)"
     )
+
+
+def refuse_repeats(names: Iterable[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"{name[:60]!r} is given twice; remove or rename one")
 
 
 def refuse_variable(path: Path, variable: str | None) -> None:

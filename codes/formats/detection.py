@@ -10,12 +10,14 @@ from harness import InputError
 
 from .alist import is_non_binary
 from .common import Array, read_bytes
-from .lines import Lines
-from .literal import has_literal
+from .json_object import is_json_object, json_rows
+from .lines import Lines, RowSource
+from .literal import has_literal, literal_rows
 from .market import BANNER
 from .mat import HDF5, is_version_4, read_mat, read_mat_4
 from .npy import NO_PICKLE, read_npy, read_npz
 
+_BANNER_WITHIN = 1 << 12
 _REFUSED = {
     rb"(?s)MATLAB 7\.3|.{124}\x00\x02IM|\x89HDF": HDF5,
     rb"\x80[\x02-\x05]": NO_PICKLE,
@@ -39,14 +41,18 @@ def binary_reader(path: Path) -> Callable[[Path, str | None], Array] | None:
     return read_mat_4 if is_version_4(head) else None
 
 
-def text_format(
-    path: Path, text: str, *, has_z: bool
-) -> Literal["alist", "qc", "market", "literal", "table"]:
+def bracket_reader(text: str) -> Callable[[Lines, str | None], RowSource] | None:
+    """The reader for a text whose rows stand in brackets."""
+    if is_json_object(text):
+        return json_rows
+    return literal_rows if not _has_banner(text) and has_literal(text) else None
+
+
+def text_format(path: Path, text: str, *, has_z: bool) -> Literal["alist", "qc", "market", "table"]:
+    """The format of a text with no brackets."""
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    if BANNER.search(text, 0, 1 << 12):
+    if _has_banner(text):
         return "market"
-    if has_literal(text):
-        return "literal"
     lines = Lines(path, text)
     head: list[list[int]] = []
     with contextlib.suppress(InputError):  # Dashes, say: the reader that is chosen will judge them.
@@ -67,6 +73,10 @@ def text_format(
     if suffix == ".qc" or set(widths) != {3}:
         return "qc"
     return _three_wide(lines, head[0], has_z=has_z)
+
+
+def _has_banner(text: str) -> bool:
+    return bool(BANNER.search(text, 0, _BANNER_WITHIN))
 
 
 def _three_wide(lines: Lines, first: list[int], *, has_z: bool) -> Literal["qc", "table"]:

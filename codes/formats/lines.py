@@ -5,9 +5,9 @@ import itertools
 import re
 import warnings
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
 from harness import Code, InputError, read_text
 
@@ -16,7 +16,7 @@ MAX_LINE_LENGTH = 10_000_000
 # Searching for the next line that holds anything passes over blank ones at no cost.
 _CONTENT = re.compile(r"\S.*")
 # A spreadsheet's #N/A or #REF! is no comment: it would take its row with it. Markdown's fences are.
-COMMENT = re.compile(r"(?:#(?!N/A\b|NV\b|[A-Z/0]{3,9}[!?])|%|//|```).*")
+COMMENT = re.compile(r"#(?!N/A\b|NV\b|[A-Z/0]{3,9}[!?]).*|%.*|//.*|```.*")
 _SPELLINGS = str.maketrans(',;"−–—', "   ---")
 # Spreadsheets in much of Europe write 1.0 as 1,0. Such a line is no row of twice the length.
 _DECIMAL_COMMAS = re.compile(r"[-−]?[0-9]+,0+(?:[;\s]++[-−]?[0-9]+,0+)++[;\s]*")
@@ -28,6 +28,19 @@ _NUMBER = re.compile(r"[-+]?[0-9]{1,18}(\.[0-9]*)?([eE][-+]?[0-9]{1,2})?")
 class Line(NamedTuple):
     number: int
     values: list[int]
+
+
+Place: TypeAlias = int | str
+"""A line's number, or words for a place in a file whose lines mean nothing."""
+
+
+class Row(NamedTuple):
+    place: Place
+    words: list[str]
+
+
+RowSource: TypeAlias = Callable[[], Iterator[Row]]
+"""Gives a matrix's rows, as often as it is called."""
 
 
 def words_of(content: str) -> list[str]:
@@ -73,12 +86,14 @@ class Lines:
             return line
         raise self.error(self._number, f"the file ends before {what}; is it cut short?")
 
-    def error(self, number: int, cause: object) -> InputError:
-        return InputError(f"{self.path}, line {number}: {cause}")
+    def error(self, place: Place, cause: object) -> InputError:
+        return InputError(f"{self.path}, {'line ' * isinstance(place, int)}{place}: {cause}")
 
-    def check_size(self, number: int, *, columns: int, checks: int, edges: int = 0) -> None:
-        with self.blaming(number):
+    def check_size(self, place: Place, *, columns: int, checks: int, edges: int = 0) -> None:
+        try:  # Not `blaming`, which would cost more than the rest of a short line.
             Code.check_size(columns=columns, checks=checks, edges=edges)
+        except InputError as error:
+            raise self.error(place, error) from None
 
     @contextlib.contextmanager
     def blaming(self, number: int) -> Iterator[None]:
@@ -116,15 +131,15 @@ class Lines:
             cause = f"text around the numbers is ignored, such as {words[:40]!r} (comments start with #)"
             warnings.warn(f"{self.path}, line {number}: {cause}", stacklevel=2)
 
-    def _no_number(self, number: int, word: str) -> InputError:
+    def _no_number(self, place: Place, word: str) -> InputError:
         cause = f"expected a whole number of up to 18 digits, found {word[:30]!r}"
-        return self.error(number, f"{cause} (comments start with #)")
+        return self.error(place, f"{cause} (comments start with #)")
 
-    def values(self, number: int, words: list[str]) -> list[int]:
+    def values(self, place: Place, words: list[str]) -> list[int]:
         if _PLAIN.fullmatch("".join(words)) and max(map(len, words), default=0) <= 18:
             with contextlib.suppress(ValueError):
                 return list(map(int, words))
         for word in words:
             if not _NUMBER.fullmatch(word) or not float(word).is_integer() or abs(float(word)) > 1e18:
-                raise self._no_number(number, word)
+                raise self._no_number(place, word)
         return [int(float(word)) for word in words]

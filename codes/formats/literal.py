@@ -1,83 +1,110 @@
 """Matrices pasted from a program: MATLAB's `H = [1 0; 0 1];`, or nested lists as in Python, JSON and C."""
 
+import functools
 import re
 import warnings
 from collections.abc import Iterator
 
-from .common import Array, choose, naming
-from .lines import COMMENT, MAX_LINE_LENGTH, Lines, words_of
-from .table import stack
+from .brackets import RUN_IT, Bracketed, bracketed, has_bracketed, rows_of, shape_of
+from .common import Shape, choose, naming
+from .lines import Lines, RowSource
+from .source import STRING, bare
 
-# A statement that starts with a bracket, after any declaration and any call such as sparse( or np.array(.
-_START = re.compile(
-    r"(?:^|(?<=;))[ \t]*+(?:(?:\w++[ \t]++){0,4}?(?P<name>[\w.]++)(?:\[\w*+\])*+[ \t]*+=\s*+(?:\.\.\.\s*+)?)?"
-    r"(?:(?:\w++\.)*+(?:sparse|logical|double|single|u?int\d++|array|asarray|matrix|cs[rc]_\w++)\(\s*+)*+"
-    r"(?P<open>[\[{])(?![A-Za-z])",
-    re.MULTILINE,
-)
-_END = re.compile(r"(?:,\s*dtype=[\w.]+|[ \t]*\)|\s*\))*+[ \t]*(?:;|$)", re.MULTILINE)
-_BRACKET = re.compile(r"[\[\]{}]")
-_INNER_ROW = re.compile(r"[^\[\]{}]+")
-_ROW = re.compile(r"(?:\.\.\.[ \t]*\n|[^;\n])++")
-_HARMLESS = re.compile(r"(?:[\s;]++|\w++\s*+=\s*+[0-9]++|(?:import|from) .*+|cl(?:c|ear|ose)\b[ \w]*+)*+")
+_USUAL_NAME = "H"
 _MAX_LITERALS = 1000
+_WORD = re.compile(r"[A-Za-z_](?<![\w.].)\w*+")
+_ARGUMENTS = re.compile(r"\([^()]*+\)")
+_STATEMENT = re.compile(r"[^\s;,][^;\n]*+;?")
+_NO_EFFECT = re.compile(r"(?:function|import|from|cl(?:c|ear|ose)|end\w*+|return)\b[^=]*+|function\b.*+")
+_ASSIGNMENT = re.compile(r"(?:[\w.]++|\[[\w\s,~]*+\])\s*+=(?!=)")
 
 
 def has_literal(text: str) -> bool:
-    return bool(_BRACKET.search(text) and _START.search(COMMENT.sub("", text)))
+    return ("[" in text or "{" in text) and has_bracketed(bare(text))
 
 
-def read_literal(lines: Lines, variable: str | None) -> Array:
-    text = COMMENT.sub("", lines.text)
-    matrices: dict[str, Array] = {}
-    position, number, ignored = 0, 1, None
-    while True:
-        start = _START.search(text, position)
-        skipped = text[position : start.start() if start else None]
-        if ignored is None and not _HARMLESS.fullmatch(skipped):
-            ignored = _HARMLESS.sub("", skipped, count=1).partition("\n")[0]
-        if not start:
-            break
-        number += text.count("\n", position, start.end())
-        close = _closing(lines, text, start.start("open"), number)
-        name, body = start["name"] or "ans", text[start.end() : close]
-        if not (end := _END.match(text, close + 1)):
-            cause = "an expression follows the matrix and is not evaluated; remove it"
-            raise lines.error(number + body.count("\n"), f"{cause} (for a transpose, give transpose=true)")
-        if name in matrices or len(matrices) == _MAX_LITERALS:
-            raise lines.error(number, "one matrix too many; give each a name of its own, as in H = [...]")
-        matrices[name] = stack(lines, _rows(lines, body, number))
-        position = end.end()
-        number += text.count("\n", start.end(), position)
+def literal_rows(lines: Lines, variable: str | None) -> RowSource:
+    text = bare(lines.text)
+    written, computed = _sorted_out(lines, text)
+    for statement in computed:
+        is_asked_for = statement.name == variable or (variable is None and not written)
+        if is_asked_for and all(other.name != statement.name for other in written):
+            raise lines.error(statement.line, f"{_not_evaluated(statement)}; {RUN_IT}")
     with naming(lines.path):
-        name = choose({name: matrix.shape for name, matrix in matrices.items()}, variable)
-    if ignored:
+        name = choose(_shapes(lines, written), variable)
+    chosen, *others = (statement for statement in written if statement.name == name)
+    for other in others:
+        raise lines.error(other.line, "one matrix too many; give each a name of its own, as in H = [...]")
+    if variable is None and name != _USUAL_NAME:
+        for rival in (statement for statement in computed if _may_be_meant(statement, name)):
+            raise lines.error(rival.line, f"{_not_evaluated(rival)}; {RUN_IT}, or give variable={name}")
+    rows_of(lines, chosen)  # Its faults come before any warning.
+    if ignored := _most_telling(_other_statements(text, written), chosen):
         cause = f"only what is in brackets is read, and the rest is not run, such as {ignored[:40]!r}"
         warnings.warn(f"{lines.path}: {cause}", stacklevel=2)
-    return matrices[name]
+    return functools.partial(rows_of, lines, chosen)
 
 
-def _closing(lines: Lines, text: str, opening: int, number: int) -> int:
-    depth = 0
-    for bracket in _BRACKET.finditer(text, opening):
-        depth += 1 if bracket[0] in "[{" else -1
-        if depth > 2:
-            raise lines.error(number, "expected a matrix, found brackets nested three deep")
-        if not depth:
-            return bracket.start()
-    raise lines.error(number, "the bracket is never closed; is the file cut short?")
+def _sorted_out(lines: Lines, text: str) -> tuple[list[Bracketed], list[Bracketed]]:
+    """The brackets that hold numbers alone, and those that hold names or strings. Empty ones are neither."""
+    written: list[Bracketed] = []
+    computed: list[Bracketed] = []
+    for count, statement in enumerate(bracketed(lines, text), 1):
+        if count > _MAX_LITERALS:
+            cause = f"a script holds at most {_MAX_LITERALS:,} statements in brackets"
+            raise lines.error(statement.line, f"{cause}; put the matrix in one, as in H = [...]")
+        if STRING in statement.body or _WORD.search(statement.body):
+            computed.append(statement)
+        elif statement.depth > 2 or statement.body.strip("[]{},; \t\n\v"):
+            written.append(statement)
+    return written, computed
 
 
-def _rows(lines: Lines, body: str, number: int) -> Iterator[tuple[int, list[str]]]:
-    is_nested, position = bool(_BRACKET.search(body)), 0
-    for row in (_INNER_ROW if is_nested else _ROW).finditer(body):
-        number += body.count("\n", position, row.start())
-        position = row.start()
-        if len(row[0]) > MAX_LINE_LENGTH:
-            raise lines.error(number, f"a row holds at most {MAX_LINE_LENGTH:,} characters")
-        content = row[0] if is_nested else re.sub(r"\.\.\.[ \t]*\n", " ", row[0])
-        if "..." in content:
-            raise lines.error(number, "the dots stand for entries that were not printed; save the matrix")
-        # In a program a comma always separates, and is never a decimal mark.
-        if words := words_of(content.replace(",", " ")):
-            yield number, words
+def _shapes(lines: Lines, written: list[Bracketed]) -> dict[str, Shape]:
+    """A name that is used twice is a matrix if either use is."""
+    shapes: dict[str, Shape] = {}
+    for statement in written:
+        shape = shape_of(lines, statement)
+        shapes[statement.name] = max(shapes.get(statement.name, shape), shape, key=min)
+    return shapes
+
+
+def _not_evaluated(statement: Bracketed) -> str:
+    word = _WORD.search(statement.body)
+    held = repr(word.group()[:30]) if word else "a string"
+    return f"{statement.name} holds {held}, and only numbers are read"
+
+
+def _may_be_meant(computed: Bracketed, name: str) -> bool:
+    """Whether these brackets may build the user's matrix, as `[P eye(3)]` does of P."""
+    if computed.name == _USUAL_NAME:
+        return True
+    parts = _ARGUMENTS.sub("", computed.body).strip()
+    return STRING not in parts and (_mentions(parts, name) or ";" in parts or "\n" in parts)
+
+
+def _mentions(text: str, name: str) -> bool:
+    return name in text and bool(re.search(rf"(?<![\w.]){re.escape(name)}(?!\w)", text))
+
+
+def _other_statements(text: str, written: list[Bracketed]) -> Iterator[re.Match[str]]:
+    starts = [0, *(statement.end for statement in written)]
+    ends = [*(statement.start for statement in written), len(text)]
+    for start, end in zip(starts, ends, strict=True):
+        yield from _STATEMENT.finditer(text, start, end)
+
+
+def _most_telling(statements: Iterator[re.Match[str]], chosen: Bracketed) -> str | None:
+    """The first statement that may change or use the matrix, or else the first that is not understood."""
+    unknown = None
+    for match in statements:
+        statement = match.group().strip()
+        target, _, _ = statement.partition("=")
+        is_overwritten = match.start() < chosen.start and target.strip() == chosen.name
+        if is_overwritten or _NO_EFFECT.fullmatch(statement):
+            continue
+        if _mentions(statement, chosen.name) or _mentions(statement, _USUAL_NAME):
+            return statement
+        if unknown is None and _WORD.match(statement.lstrip("[")) and not _ASSIGNMENT.match(statement):
+            unknown = statement
+    return unknown

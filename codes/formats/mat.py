@@ -13,7 +13,7 @@ from typing import Any
 
 from harness import InputError
 
-from .common import MAX_BYTES, Array, check_bytes, check_shape, choose, read_bytes, unpacking
+from .common import MAX_BYTES, Array, check_bytes, check_shape, choose, read_bytes, refuse_repeats, unpacking
 
 HDF5 = (
     "MATLAB's version 7.3 and other HDF5 files are not supported; "
@@ -36,7 +36,9 @@ def read_mat_4(path: Path, variable: str | None) -> Array:
 
     data = read_bytes(path)
     with unpacking(path):
-        shapes = {name: tuple(shape) for name, shape, kind in whosmat(_file(data)) if kind != "char"}
+        variables = whosmat(_file(data))
+        refuse_repeats(name for name, _, _ in variables)
+        shapes = {name: tuple(shape) for name, shape, kind in variables if kind != "char"}
         name = choose(shapes, variable)
         check_shape(shapes[name])
         return loadmat(_file(data), variable_names=[name])[name]
@@ -48,15 +50,17 @@ def read_mat(path: Path, variable: str | None) -> Array:
     data = read_bytes(path)
     with unpacking(path):
         order = {b"IM": "<", b"MI": ">"}[data[126:_FILE_HEADER]]
-        shapes, stored = {}, {}
+        names, shapes, stored = [], {}, {}
         for kind, body in _elements(memoryview(data)[_FILE_HEADER:], order, padded=False):
             parts = _elements(_unpacked(kind, body, _VARIABLE_HEADER), order)
             (flags,) = struct.unpack_from(f"{order}I", next(parts)[1])
             if flags & 0xFF in _NUMERIC_CLASSES:
                 sizes, name = next(parts)[1], bytes(next(parts)[1]).decode("latin-1")
                 if name:  # MATLAB keeps the innards of objects in an array with no name.
+                    names.append(name)
                     shapes[name] = struct.unpack(f"{order}{len(sizes) // 4}i", sizes)
                     stored[name] = kind, body, flags
+        refuse_repeats(names)
         name = choose(shapes, variable)
         check_shape(shapes[name])
         kind, body, flags = stored[name]

@@ -10,7 +10,17 @@ import numpy as np
 
 from harness import InputError
 
-from .common import Array, Shape, check_bytes, check_shape, choose, read_bytes, refuse_variable, unpacking
+from .common import (
+    Array,
+    Shape,
+    check_bytes,
+    check_shape,
+    choose,
+    read_bytes,
+    refuse_repeats,
+    refuse_variable,
+    unpacking,
+)
 
 NO_PICKLE = (
     "the file holds pickled Python objects, which can run code and are never loaded; "
@@ -67,6 +77,7 @@ def _sparse(archive: zipfile.ZipFile, headers: dict[str, _Header], data: bytes) 
 
 
 def _headers(archive: zipfile.ZipFile) -> dict[str, _Header]:
+    refuse_repeats(name.removesuffix(".npy") for name in archive.namelist())
     headers = {}
     for member in archive.infolist():
         # zipfile unpacks the other methods without a bound, and numpy never writes them.

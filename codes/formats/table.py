@@ -10,10 +10,11 @@ from harness import InputError
 
 from ..building import MAX_BLOCKS
 from .common import Array
-from .lines import Lines, words_of
+from .lines import Lines, Row, words_of
 
 _OCTAVE = re.compile(r"^# (?:name: |type: sparse|ndims: )", re.MULTILINE)
-_BITS = re.compile(r"[01]{2,}")
+BITS = re.compile(r"[01]{2,}")
+_LONE_NUMBER = re.compile(r"\s*+[^\s,;]++\s*+")
 _DASHES = {"-": "-1", "--": "-1"}
 
 
@@ -21,55 +22,61 @@ def read_table(lines: Lines) -> Array:
     if len(list(itertools.islice(_OCTAVE.finditer(lines.text), 2))) > 1:
         cause = "Octave's text format is read only for a single full matrix"
         raise InputError(f"{lines.path}: {cause}; write save('-v7', 'H.mat', 'H')")
-    rows = _rows(lines)
-    head = list(itertools.islice(rows, 2))
-    has_sizes = len(head) == 2 and len(head[0][1]) == 2 < len(head[1][1])
-    matrix = stack(lines, itertools.chain(head[has_sizes:], rows))
-    if has_sizes and sorted(lines.values(*head[0])) != sorted(matrix.shape):
+    rows = table_rows(lines)
+    first, second = next(rows, None), next(rows, None)
+    sizes = first if first and second and len(first.words) == 2 < len(second.words) else None
+    matrix = stack(lines, itertools.chain((row for row in (first, second) if row and row is not sizes), rows))
+    if sizes and sorted(lines.values(sizes.place, sizes.words)) != sorted(matrix.shape):
         cause = f"if these are the sizes, they do not fit the {len(matrix)} rows of {matrix.shape[1]} below"
-        raise lines.error(head[0][0], cause)
+        raise lines.error(sizes.place, cause)
     lines.warn_of_prose()
     return matrix
 
 
-def stack(lines: Lines, rows: Iterable[tuple[int, list[str]]]) -> Array:
-    """The matrix of rows that are given by their line's number and their words."""
+def numbers_of(lines: Lines, row: Row) -> list[int]:
+    return lines.values(row.place, list(map(_DASHES.get, row.words, row.words)))
+
+
+def stack(lines: Lines, rows: Iterable[Row]) -> Array:
     kept: list[Array] = []
     entries = 0
-    for number, words in rows:
-        if len(words) == 1 and _BITS.fullmatch(words[0]):
+    for place, words in rows:
+        if len(words) == 1 and BITS.fullmatch(words[0]):
             words = list(words[0])
-        lines.check_size(number, columns=len(words), checks=len(kept) + 1)
-        row = np.array(lines.values(number, list(map(_DASHES.get, words, words))))
+        if not words:
+            raise lines.error(place, "this row is empty; remove it")
+        lines.check_size(place, columns=len(words), checks=len(kept) + 1)
+        row = np.array(numbers_of(lines, Row(place, words)))
         if kept and len(row) != len(kept[0]):
-            raise lines.error(number, f"this row has {len(row)} entries, and the first has {len(kept[0])}")
+            raise lines.error(place, f"this row has {len(row)} entries, and the first has {len(kept[0])}")
         if (entries := entries + int(np.count_nonzero(row))) > MAX_BLOCKS:
-            raise lines.error(number, f"the matrix has over {MAX_BLOCKS:,} entries other than 0")
+            raise lines.error(place, f"the matrix has over {MAX_BLOCKS:,} entries other than 0")
         kept.append(row.astype(np.min_scalar_type(-1 - int(abs(row).max()))))
     if not kept:
         raise InputError(f"{lines.path} holds no matrix")
     return np.array(kept)
 
 
-def _rows(lines: Lines) -> Iterator[tuple[int, list[str]]]:
+def table_rows(lines: Lines) -> Iterator[Row]:
     contents = lines.contents()
     head = list(itertools.islice(contents, 2))
-    is_labelled = len(head) == 2 and _is_ruler(head[0][1], head[1][1])
+    is_labelled = len(head) == 2 and _is_ruler(*(content for _, content in head))
     first_gaps = None
     for number, content in itertools.chain(head[is_labelled:], contents):
-        gaps = _gaps(content)
+        # Before a lone number, a tab may be an indent.
+        gaps = first_gaps if _LONE_NUMBER.fullmatch(content) else _gaps(content)
         first_gaps = gaps if first_gaps is None else first_gaps
         # Closing the gaps of a regular matrix would leave rows of equal length, and another code.
         if gaps != first_gaps:
-            cause = "cells are empty here or in the first row; write 0, or -1 in a base matrix"
-            raise lines.error(number, cause)
+            way_out = "write 0, or -1 in a base matrix, or close the gap in a list"
+            raise lines.error(number, f"cells are empty here or in the first row; {way_out}")
         words = words_of(content.strip())
         # With other separators between the entries, semicolons end rows, as in MATLAB.
         parts = [part for part in map(words_of, content.split(";")) if part] if ";" in content else []
         if len(parts) < len(words) == sum(map(len, parts)):
-            yield from ((number, part) for part in parts)
+            yield from (Row(number, part) for part in parts)
         else:
-            yield number, words[is_labelled:]
+            yield Row(number, words[is_labelled:])
 
 
 def _is_ruler(first: str, second: str) -> bool:

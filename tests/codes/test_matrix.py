@@ -14,7 +14,7 @@ import scipy.io
 import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
-from matrix_files import ENCODINGS, base_matrices, dense, load, matrices, restyled
+from matrix_files import ENCODINGS, base_matrices, dense, load, matrices, read, restyled, short
 
 import harness
 from harness import InputError
@@ -29,10 +29,6 @@ ALIST = "6 3\n2 3\n2 2 2 1 1 1\n3 3 3\n1 3\n1 2\n2 3\n1\n2\n3\n1 2 4\n2 3 5\n1 3
 QC = "4 2 3\n0 1 -1 0\n2 -1 0 0\n"
 MARKET = "%%MatrixMarket matrix coordinate integer general\n"
 SPARSE = scipy.sparse.csc_array(H * 1.0)
-
-
-def read(content, options="", name="code", **how):
-    return load(content, name, options, family="matrix", **how)
 
 
 def saved(save, *arguments, **options):
@@ -61,11 +57,6 @@ def zipped(members, method=zipfile.ZIP_DEFLATED):
         for name, content in members.items():
             archive.writestr(name, content)
     return file.getvalue()
-
-
-def short(value):
-    """Archives hold the time, and a test's name must be the same in every process."""
-    return "binary" if isinstance(value, bytes) else str(value)[:36]
 
 
 BINARY = {
@@ -308,6 +299,20 @@ def test_a_file_cut_short_is_refused(name):
     for content in BINARY[name], gzip.compress(BINARY[name]):
         for length in range(1, len(content) - 8, 23):
             assert isinstance(read(content[:length], catch=True), InputError)
+
+
+def test_a_variable_stored_twice_is_refused():
+    archive = zipped({"H.npy": BINARY["dense.npy"], "G.npy": BINARY["dense.npy"]}).replace(b"G.npy", b"H.npy")
+    for content in archive, mat({"H": H}) + mat({"H": H[:2]})[128:], 2 * BINARY["dense4.mat"]:
+        with pytest.raises(InputError, match="'H' is given twice"):
+            read(content)
+
+
+def test_a_deeply_nested_header_is_called_damaged():
+    for header in b"-" * 4000 + b"1", b"(" * 4000 + b")" * 4000:
+        with pytest.raises(InputError, match="damaged") as refusal:
+            read(b"\x93NUMPY\1\0" + struct.pack("<H", len(header)) + header)
+        assert "recursion" not in str(refusal.value)
 
 
 def test_nothing_is_unpickled(tmp_path):

@@ -1,0 +1,81 @@
+"""Lists of places: each line names the columns of one check."""
+
+import itertools
+import warnings
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from harness import InputError
+
+from .common import Array
+from .lines import Lines, Place, Row
+from .table import numbers_of
+
+# Fewer lines may well start with their own lengths by chance.
+_LINES_TO_SHOW_COUNTS = 3
+
+
+class Listed(NamedTuple):
+    place: Place
+    numbers: list[int]
+
+
+def read_index_lists(lines: Lines, rows: Iterable[Row], base: int, columns: int | None) -> Array:
+    """The matrix with a row for each list. Without `columns`, the largest number is the last column."""
+    from scipy.sparse import csr_array
+
+    lists = read_lists(lines, rows, base)
+    for place, numbers in lists:
+        last = max(numbers, default=base)
+        if columns is not None and last - base >= columns:
+            raise lines.error(place, f"with base={base}, {last} is beyond the {columns} columns")
+        lines.check_size(place, columns=last - base + 1, checks=0)
+    places = np.fromiter(itertools.chain.from_iterable(listed.numbers for listed in lists), np.int64) - base
+    width = columns or int(places.max(initial=0)) + 1
+    first, *others = lists
+    if len(first.numbers) == 2 and len(others) in first.numbers and width - 1 + base in first.numbers:
+        _warn(lines, "the first line looks like the sizes, but is read as a check")
+    unused = np.flatnonzero(np.bincount(places, minlength=width) == 0)
+    if columns is None and unused.size:
+        way_out = "if they count from 1, give base=1" if unused[0] == base == 0 else "is this the right form?"
+        _warn(lines, f"the lists leave out {unused.size:,} of {width:,} columns; {way_out}")
+    starts = np.cumsum([0, *(len(listed.numbers) for listed in lists)])
+    return csr_array((np.ones(len(places)), places, starts), shape=(len(lists), width))
+
+
+def read_lists(lines: Lines, rows: Iterable[Row], base: int) -> list[Listed]:
+    """Each row's numbers as they are written, less the padding."""
+    lists: list[Listed] = []
+    entries = 0
+    for row in rows:
+        lines.check_size(row.place, columns=len(row.words), checks=len(lists) + 1)
+        numbers = unpadded(numbers_of(lines, row), base)
+        entries += len(numbers)
+        lines.check_size(row.place, columns=0, checks=0, edges=entries)
+        if (least := min(numbers, default=base)) < base:
+            way_out = "; if they count from 0, give base=0" if least == 0 else ""
+            raise lines.error(row.place, f"the numbers count from {base}, and {least} is no padding{way_out}")
+        if len(set(numbers)) < len(numbers):
+            twice = next(a for a, b in itertools.pairwise(sorted(numbers)) if a == b)
+            raise lines.error(row.place, f"{twice} is listed twice (lists from 0 are padded with -1)")
+        lists.append(Listed(row.place, numbers))
+    if not any(listed.numbers for listed in lists):
+        raise InputError(f"{lines.path} holds no lists of numbers")
+    are_counted = all(listed.numbers[:1] == [len(listed.numbers) - 1] for listed in lists)
+    if are_counted and len(lists) >= _LINES_TO_SHOW_COUNTS:
+        _warn(lines, "each line starts with its own length, which is read as a place; remove any counts")
+    return lists
+
+
+def unpadded(numbers: list[int], base: int) -> list[int]:
+    """-1 fills a short list, and so does 0 where the numbers count from 1."""
+    end = len(numbers)
+    while end and -1 <= numbers[end - 1] == numbers[-1] < base:
+        end -= 1
+    return numbers[:end]
+
+
+def _warn(lines: Lines, cause: str) -> None:
+    warnings.warn(f"{lines.path}: {cause}", stacklevel=2)
