@@ -2,8 +2,8 @@
 
 entries          all 82, at four lifting sizes, with and without fillers, from the edge to 10 dB above it
                  (1 dB for a receiver with no stop rule)
-floors           six short codes under each CRC, down to a BLER of 1e-5
-retransmissions  redundancy versions 0 and 2 together
+floors           six short codes under CRC 16, which 5G gives them, from the edge to 6 dB above it
+retransmissions  redundancy versions 0 and 2 together, and 3 alone
 """
 
 import dataclasses
@@ -91,21 +91,21 @@ def entries(receiver: str, pool: ThreadPoolExecutor) -> Iterator[pd.DataFrame]:
     yield table.nsmallest(8, "p of a worse table").drop(columns="clearly worse")
 
 
-def floor(receiver: str, options: str, channel: str, crc: str) -> list[Row]:
-    edge, found = at_edge(receiver, f"{options},crc={crc}", channel), list[Row]()
-    for margin in np.arange(1, 8, 0.5):
-        row = point(edge, margin, 20_000)
-        if row["stock lost"] - row["stock undetected"] < 4:
-            found.append({"code": options, "crc": crc} | (row := point(edge, margin, 1_000_000)))
-            if row["stock lost"] - row["stock undetected"] <= 10:
-                break
-    return found
+def floor(receiver: str, options: str, channel: str) -> list[Row]:
+    edge = at_edge(receiver, f"{options},crc=16", channel)
+    return [{"code": options} | point(edge, margin, 1_000_000) for margin in (0, 1, 2, 3, 4, 6)]
 
 
 def floors(receiver: str, pool: ThreadPoolExecutor) -> Iterator[pd.DataFrame]:
-    crcs = ("24a", "24b", "16") if receiver == "srsran" else ("24a",)
-    cases = [(*link, crc) for crc in crcs for link in SHORT_CODES]
-    yield pd.DataFrame([row for rows in pool.map(lambda case: floor(receiver, *case), cases) for row in rows])
+    table = pd.DataFrame(
+        [row for rows in pool.map(lambda link: floor(receiver, *link), SHORT_CODES) for row in rows]
+    )
+    yield (
+        table.groupby("code", sort=False)[["frames", "stock undetected", "table undetected"]]
+        .sum()
+        .reset_index()
+    )
+    yield table
 
 
 def retransmissions(receiver: str, pool: ThreadPoolExecutor) -> Iterator[pd.DataFrame]:
@@ -115,6 +115,7 @@ def retransmissions(receiver: str, pool: ThreadPoolExecutor) -> Iterator[pd.Data
 
     links = ("k=8448,mcs=27,table=2", "k=8448,mcs=20", "k=3840,mcs=9", "k=1032,mcs=16")
     codes = [f"{options},rv=0,2,prune={prune}" for options in links for prune in ("false", "true")]
+    codes += [f"k=1032,mcs={mcs},rv=3" for mcs in (4, 9, 14)]
     yield pd.DataFrame([row for rows in pool.map(link, codes) for row in rows])
 
 

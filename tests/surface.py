@@ -33,7 +33,7 @@ def _members(name, value):
 
 
 def surface():
-    for module in "harness", "harness.simd", "harness.density", "harness.testing":
+    for module in "harness", "harness.simd", "harness.density", "harness.search", "harness.testing":
         for name in importlib.import_module(module).__all__:
             yield from _members(f"{module}.{name}", getattr(importlib.import_module(module), name))
     yield from (f"hook {name}" for name in dir(hookspecs) if name.startswith("register_"))

@@ -1,11 +1,15 @@
 import json
 from pathlib import Path
 
+import pytest
 from surface import surface
 
 
-def test_every_released_name_argument_flag_option_and_field_is_still_there():
-    released = json.loads((Path(__file__).parent / "data" / "release-0.1.0" / "surface.json").read_text())
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_every_released_name_argument_flag_option_and_field_is_still_there(release):
+    released = json.loads(
+        (Path(__file__).parent / "data" / f"release-{release}" / "surface.json").read_text()
+    )
     assert len(released) > 400
     present = set(surface())
     relaxed = {item.replace("=<auto>", "=<required>") for item in present}  # An option may become optional.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from ..model.schedule import MAX_UPDATES
 
-FORMAT_VERSIONS = (1, 2)
+FORMAT_VERSIONS = (1, 2, 3)
 MAX_DEPTH = 100
 
 _STRING = r'"(?<!\\")(?:[^"\\\n]++|\\.)*+"'
@@ -50,6 +50,8 @@ def parse(text: str, known: Mapping[str, bool]) -> tuple[dict[str, Any], list[St
     pairs = [
         (name, value) for name, value in pairs if name != "tests" or (has_tests and isinstance(value, list))
     ]
+    if ("format_version", 3) not in pairs:  # And so was this, before format 3.
+        pairs = [(name, value) for name, value in pairs if name != "margin"]
     # A field that only describes may be anyone's comment, and may well be there twice.
     fields = dict(pairs) | _unique([(name, value) for name, value in pairs if known[name]])
     return fields, _parse_list([_TOKEN.findall(line) for line in bare.split("\n")])

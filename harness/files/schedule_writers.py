@@ -37,6 +37,8 @@ def document(schedule: Schedule, code: Code, unit: Unit, made_for: dict[str, Any
         fields["tests"] = tests
     if fields.keys() & SINCE_FORMAT_2:  # The lowest format that will do, so that older releases read it.
         fields["format_version"] = 2
+    if schedule.margin > 1:
+        fields |= {"format_version": 3, "margin": schedule.margin}
     return Document(fields, steps)
 
 

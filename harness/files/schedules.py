@@ -1,5 +1,6 @@
 """Read a schedule file for a code. A file that could mean two things is refused, never guessed at."""
 
+import dataclasses
 import hashlib
 import os
 import warnings
@@ -9,7 +10,9 @@ import numpy as np
 
 from ..errors import InputError, unknown_name
 from ..model.code import Code
-from ..model.schedule import MAX_UPDATES, Schedule
+from ..model.origin import Origin
+from ..model.schedule import MAX_MARGIN, MAX_UPDATES, Schedule
+from ..model.settings import whole_number
 from .schedule_syntax import FORMAT_VERSIONS, Step, parse
 from .text import read_text
 
@@ -21,7 +24,7 @@ _CHOICES: dict[str, tuple[object, ...]] = {
     "repeats": (True, False),
 }
 SINCE_FORMAT_2 = ("tests", "receiver", "decoder", "channel", "test_cost")
-_BINDING = ("format_version", "matrix_sha256", "step_count", "tests", *_CHOICES)
+_BINDING = ("format_version", "matrix_sha256", "step_count", "tests", "margin", *_CHOICES)
 _DESCRIPTIVE = (
     *("comment", "generator", "code", "checks", "z", "scheduler", "options"),
     *("snr_db", "ebn0_db", "iterations", "stop", "seed"),
@@ -62,6 +65,7 @@ def read_schedule(
         given = {"unit": unit, "base": base, "repeats": repeats}
         settled = {name: _settle(name, fields, given[name]) for name in _CHOICES}
         schedule = _interpret(steps, code, fields.get("tests"), **settled)
+        margin = whole_number("margin", fields.get("margin", 1), 1, MAX_MARGIN)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if len(steps) == 1 < len(steps[0].numbers) and "step_count" not in fields:
@@ -70,7 +74,7 @@ def read_schedule(
             "for an order, remove one pair of brackets",
             stacklevel=2,
         )
-    return schedule
+    return dataclasses.replace(schedule, margin=margin, _origin=Origin.of(code))
 
 
 def _check_fields(fields: dict[str, Any], steps: int) -> None:

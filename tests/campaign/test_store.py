@@ -1,9 +1,11 @@
 import json
 import shutil
 import sqlite3
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import pytest
+
+from harness.campaign.store import _sqlite_uri
 
 DATA = Path(__file__).parents[1] / "data"
 RUN = ("run", "--code", "nr:k=40,n=100", "--snr", "3", "--frames", "100")
@@ -86,3 +88,16 @@ def test_names_stay_text_in_sql(cli, tmp_path):
     )
     cli("run", "--suite", "s.toml", "--out", "a?b#c")
     assert cli("report", "--out", "a?b#c", "--format", "json").rows()[0]["label"] == label
+
+
+@pytest.mark.parametrize(
+    ("path", "uri"),
+    [
+        (PureWindowsPath(r"\\server\share\a b\results.sqlite"), "file:////server/share/a%20b/results.sqlite"),
+        (PureWindowsPath(r"C:\runs\results.sqlite"), "file:///C:/runs/results.sqlite"),
+    ],
+)
+def test_sqlite_is_never_given_a_host(path, uri):
+    assert _sqlite_uri(path) == uri
+    with pytest.raises(sqlite3.OperationalError, match="unable to open"):  # And not "invalid uri authority".
+        sqlite3.connect(f"{uri}?immutable=1&mode=ro", uri=True)

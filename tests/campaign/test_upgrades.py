@@ -1,5 +1,6 @@
 """What an upgrade, or an edit, does to a store."""
 
+import json
 import shutil
 import sqlite3
 import subprocess
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import harness
 from harness.campaign import keys, tasks
 from harness.campaign.store import Store
 
@@ -34,6 +36,24 @@ def test_a_released_store_resumes_without_designing_or_decoding(cli, tmp_path, d
     rows = cli(*common, *(word for row in exact for word in ("--scheduler", row["scheduler"]))).rows()
     assert decoded() == 0
     assert [(row["nmp"], row["frames"]) for row in rows] == [(row["nmp"], 300) for row in exact]
+
+
+def test_the_files_of_release_0_2_0_open_and_resume(cli, tmp_path, decoded):
+    """That release wrote the store, the schedule, the table and the rows. Never regenerate them."""
+    shutil.copytree(RELEASED.with_name("release-0.2.0"), tmp_path, dirs_exist_ok=True)
+    before = json.loads(Path("rows.json").read_text())
+    schedulers = [word for name in ("lbp", "core-last", "table") for word in ("--scheduler", name)]
+    for command in ["report"], ["run", "--suite", "suite.toml", *schedulers]:
+        rows = cli(*command, "--out", ".", "--format", "json").rows()
+        assert len(rows) == len(before) == 9
+        assert all({name: row[name] for name in before[0]} in before for row in rows)
+    assert decoded() == 0
+
+    code = harness.load_code("nr:k=120,mcs=9")
+    assert harness.read_schedule("schedule.json", code) == harness.design(code, "table", receiver="srsran")
+    settings = {"receiver": "srsran", "iterations": 2, "snr_db": 6, "frames": 64}
+    rows = harness.compare(code, ["core-last", "table:path=table.json"], **settings)
+    assert (len(harness.read_table("table.json")), rows.cost[0], rows.note[1]) == (82, rows.cost[1], "")
 
 
 def only_dynamic(design):

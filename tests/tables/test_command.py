@@ -1,8 +1,4 @@
 import json
-import re
-import shlex
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -12,23 +8,6 @@ import harness
 from harness.model.table import PAIRS
 from harness.tables import building as table_building
 from harness_plugins.receivers import aerial, srsran
-
-PAGE = Path(__file__).parents[2] / "docs" / "tables.md"
-DRIVER = """
-#include <stdio.h>
-#include <stdbool.h>
-static int passes_at, tests;
-static void update_layer(int layer) { printf("%d ", layer); }
-static bool has_parity(int layer) { return layer != 5; }
-static bool crc_passes(void) { printf("T "); return ++tests == passes_at; }
-#include "loop.c"
-int main(void) {
-    for (int bg = 1; bg <= 2; bg++)
-        for (int rows = 4; rows <= (bg == 1 ? 46 : 42); rows++) printf("%d\\n", decode(bg, rows));
-    passes_at = tests + 1;
-    printf("%d\\n", decode(1, 4));
-}
-"""
 
 
 @pytest.mark.parametrize("receiver", [srsran, aerial])
@@ -65,21 +44,6 @@ def test_rows_without_a_parity_bit_are_skipped():
     assert set(used[0]) == set(used[1]) <= set(pruned.check_layers) < set(range(whole.layers))
 
 
-@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-def test_the_manuals_loop_follows_the_table(cli, tmp_path):
-    page = PAGE.read_text(encoding="utf-8")
-    assert cli(*shlex.split(re.search(r"python -m harness (table .*\.h)\n", page)[1])).status == 0
-    (tmp_path / "loop.c").write_text(loop := re.search(r"```c\n(.*?)```", page, re.DOTALL)[1])
-    (tmp_path / "main.c").write_text(DRIVER)
-    assert len([line for line in loop.splitlines() if line]) <= 10
-    subprocess.run(["cc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", "main.c"], check=True)
-    *lines, early = subprocess.check_output(["./a.out"], text=True).splitlines()
-    for line, (layers, tests) in zip(lines, harness.read_table(srsran().table).values(), strict=True):
-        steps = [f"{layer} " * (layer != 5) + "T " * (i in tests) for i, layer in enumerate(layers)]
-        assert line == "".join(steps) + "0"
-    assert early == lines[0].partition("T")[0] + "T 1"
-
-
 def test_a_table_from_any_scheduler_resumes_and_runs_as_that_scheduler_does(cli, monkeypatch):
     monkeypatch.setattr(table_building, "PAIRS", [(2, 4), (2, 7)])
     command = "table", "--receiver", "srsran", "--scheduler", "core-last", "--out", "mine.json"
@@ -110,24 +74,39 @@ def test_bad_requests(cli, flags, cause):
     assert (status, cause in err) == (2, True)
 
 
+SYNDROME_RECEIVER = """
+from harness import Receiver, hookimpl
+
+@hookimpl
+def register_receivers():
+    return {stop: lambda stop=stop: Receiver(decoder="min-sum", iterations=2, stop=stop) for stop in ("iteration", "layer", "core")}
+"""
+
+
 @pytest.mark.parametrize(
-    ("entry", "cause"),
-    [
-        ('{"bg": 2, "rows": 43, "layers": [0]}', "4 to 42 for bg 2"),
-        ('{"bg": 1, "rows": 4, "layers": [4]}', "layers must list whole numbers from 0 to 3"),
-        ('{"bg": 1, "rows": 4, "layers": [0], "tests": [1]}', "tests must list whole numbers from 0 to 0"),
-        ('{"bg": 1, "rows": 4, "layers": [0], "test": [0]}', "did you mean 'tests'"),
-        ('{"bg": 1, "rows": 4, "layers": [0]}, {"bg": 1, "rows": 4, "layers": [1]}', "given twice"),
-        ('{"bg": 1,', "not valid JSON"),
-    ],
+    ("stop", "tests"), [("iteration", [4, 9]), ("layer", [*range(10)]), ("core", [*range(10)])]
 )
-def test_a_faulty_table_file_is_refused(tmp_path, entry, cause):
-    (tmp_path / "t.json").write_text(f'{{"format_version": 1, "entries": [{entry}]}}')
-    with pytest.raises(harness.InputError, match=cause):
-        harness.read_table(tmp_path / "t.json")
+def test_a_syndrome_stop_gets_its_tests(cli, monkeypatch, stop, tests):
+    monkeypatch.setattr(table_building, "PAIRS", [(2, 5)])
+    Path("mine.py").write_text(SYNDROME_RECEIVER)
+    table = cli("table", "--plugin", "mine.py", "--receiver", stop, "--scheduler", "core-last").rows()
+    assert table["entries"][0]["tests"] == tests
+    assert (table["decoder"], table["iterations"], table["stop"], table["margin"]) == ("min-sum", 2, stop, 1)
 
 
-def test_whole_numbers_may_have_a_point(tmp_path):
-    entry = '{"bg": 1.0, "rows": 4.0, "layers": [3.0, 0.0], "tests": [1.0]}'
-    (tmp_path / "t.json").write_text(f'{{"format_version": 1.0, "entries": [{entry}]}}')
-    assert repr(harness.read_table(tmp_path / "t.json")) == "{(1, 4): TableEntry(layers=[3, 0], tests=[1])}"
+def test_cutting_a_table_is_announced_even_from_the_store(cli, monkeypatch):
+    monkeypatch.setattr(table_building, "PAIRS", [(2, 5)])
+    for _ in range(2):
+        result = cli(
+            "table", "--receiver", "srsran", "--scheduler", f"table:path={srsran().table}", "--iterations", 3
+        )
+        assert "made for 6 iterations, and is used with 3 iterations; its entries are cut short" in result.err
+        assert (result.rows()["iterations"], result.rows()["margin"]) == (3, 2)
+
+
+def test_an_entry_without_a_core_row_is_not_exported(cli, monkeypatch):
+    monkeypatch.setattr(table_building, "PAIRS", [(2, 5)])
+    Path("order.txt").write_text("4 0 1 3")
+    status, out, err = cli("table", "--receiver", "srsran", "--scheduler", "file:path=order.txt,unit=layers")
+    assert (status, out) == (2, "")
+    assert "base graph 2 with 5 rows never updates core row 2" in err

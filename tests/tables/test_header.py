@@ -1,0 +1,96 @@
+"""The manual's loop, compiled against the header, does what the simulation does."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import warnings
+from pathlib import Path
+
+import pytest
+
+import harness
+from harness.model.schedule import layer_tests
+from harness.model.table import PAIRS, has_parity
+
+PAGE = (Path(__file__).parents[2] / "docs" / "tables.md").read_text(encoding="utf-8")
+DRIVER = r"""
+#include <stdio.h>
+#include <stdbool.h>
+static long long live;
+static int passes_at;
+static void update_layer(int layer) { printf("%d ", layer); }
+static bool has_parity(int layer) { return live >> layer & 1; }
+static bool crc_passes(int margin) { printf("T%d ", margin); return --passes_at == 0; }
+static bool stock_decode(void) { printf("stock "); return false; }
+#include "loop.c"
+int main(void) {
+    int bg, rows, iterations, crc_bits;
+    while (scanf("%d %d %d %d %lld %d", &bg, &rows, &iterations, &crc_bits, &live, &passes_at) == 6)
+        printf("= %d\n", decode(bg, rows, iterations, crc_bits));
+}
+"""
+
+pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+
+
+@pytest.fixture
+def loop(cli):
+    assert cli(*shlex.split(re.search(r"python -m harness (table .*\.h)\n", PAGE)[1])).status == 0
+    Path("loop.c").write_text(re.search(r"```c\n(.*?)```", PAGE, re.DOTALL)[1])
+    Path("main.c").write_text(DRIVER)
+    subprocess.run(["cc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", "main.c"], check=True)
+
+    def run(code, iterations, passes_at=0):
+        live = sum(1 << row for row, is_live in enumerate(has_parity(code)) if is_live)
+        line = f"{code.base_graph} {code.layers} {iterations} {code.crc[:2]} {live} {passes_at}"
+        return subprocess.check_output(["./a.out"], input=line, text=True).strip()
+
+    return run
+
+
+def simulated_steps(code, iterations):
+    with warnings.catch_warnings(action="ignore"):
+        schedule = harness.design(code, "table", receiver="srsran", iterations=iterations)
+    layers = schedule.layers(code)
+    tests = {*layer_tests(schedule, code, layers), len(layers) - 1}
+    steps = "".join(f"{layer} " + f"T{schedule.margin} " * (i in tests) for i, layer in enumerate(layers))
+    return steps + "T1 " * (schedule.margin > 1) + "= 0"
+
+
+def test_every_entry(loop):
+    for graph, rows in PAIRS:
+        k = 88 if graph == 1 else 40
+        code = harness.load_code(f"nr:bg={graph},k={k},z=4,n={k + (rows - 2) * 4},crc=24a")
+        assert loop(code, 6) == simulated_steps(code, 6)
+
+
+@pytest.mark.parametrize("iterations", [6, 7, 20])
+@pytest.mark.parametrize("options", ["n=400,crc=16", "n=220,rv=0,2,crc=24b", "n=260,rv=3,crc=16"])
+def test_other_budgets_retransmissions_and_the_margin(loop, options, iterations):
+    code = harness.load_code(f"nr:bg=2,k=200,z=20,{options}")
+    # After a skipped layer the loop may test the same bits again, which changes nothing.
+    assert re.sub(r"(T\d )\1+", r"\1", loop(code, iterations)) == simulated_steps(code, iterations)
+
+
+def test_it_stops_at_the_first_pass_and_leaves_a_smaller_budget_to_stock(loop):
+    code = harness.load_code("nr:bg=2,k=200,z=20,n=400,crc=24a")
+    assert loop(code, 6, passes_at=1) == loop(code, 6).partition("T")[0] + "T1 = 1"
+    assert loop(code, 5) == "stock = 0"
+
+
+def test_the_header_says_what_it_was_made_for(cli):
+    macros = dict(
+        re.findall(
+            r"#define LDPC_TABLE_(\w+) (.*)", cli("table", "--receiver", "srsran", "--format", "c").out
+        )
+    )
+    expected = {
+        "DECODER": '"srsran"',
+        "ITERATIONS": "6",
+        "STOP": '"crc"',
+        "PERIODIC": "0",
+        "LATENCY": "0",
+        "MARGIN": "2",
+    }
+    assert macros.items() >= expected.items()
