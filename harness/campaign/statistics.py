@@ -3,14 +3,15 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from ..model.code import Code
 from ..model.metrics import FrameMetric, Frames
+from .binomial import CLEAR, PROBABLE, Losses, binomial_interval
 from .cell import Cell
+from .crossings import Estimate, crossing, gain
 from .tally import STRATA, Tally
 
 T = TypeVar("T")
@@ -19,8 +20,6 @@ Row: TypeAlias = dict[str, Any]
 HOPELESS_BLER = 0.9
 """Above this, frames spend their whole budget, and whichever schedule gives up first would win."""
 _HOPELESS = "hardly anything decodes"
-_FALSE_ALARM = 1e-4
-"""For each cell, so that a row does not depend on how many others were run."""
 DEFAULT_TARGET_BLER = 1e-2
 _DESCRIBED = ("label", "code", "k", "n", "z", "checks", "edges", "scheduler", "decoder", "snr_db", "ebn0_db")
 _SETTINGS = ("iterations", "stop", "seed", "status", "note")
@@ -36,6 +35,8 @@ FIELDS = (
     *("tests", "cost", "cost_reduction", "cost_reduction_se"),
     *("bler_above", "unranked"),
     *("blocks", "tb_bler"),
+    *("snr_at_target_low_db", "snr_at_target_high_db", "gain_low_db", "gain_high_db"),
+    "bler_warning",
 )
 
 
@@ -61,15 +62,6 @@ def frame_statistic(metric: FrameMetric, code: Code, tally: Tally) -> tuple[floa
     return mean, math.sqrt(spread / (frames - 1) / frames) if frames > 1 else None
 
 
-def binomial_interval(errors: int, frames: int) -> tuple[float, float]:
-    """Clopper and Pearson's exact 95% interval."""
-    from scipy.special import betaincinv  # scipy.stats has the same, but is far slower to import.
-
-    low = betaincinv(errors, frames - errors + 1, 0.025) if errors else 0
-    high = betaincinv(errors + 1, frames - errors, 0.975) if errors < frames else 1
-    return float(low), float(high)
-
-
 def mean_margin(error: float | None, frames: int) -> float | None:
     """Half the 95% interval of a mean over frames, from its standard error."""
     from scipy.special import stdtrit
@@ -86,29 +78,28 @@ def _shared_batches(cell: Cell, other: Cell) -> list[tuple[Tally, Tally]]:
     return [(a, b) for a, b in zip(cell.batches, other.batches, strict=False) if a.frames == b.frames]
 
 
-def excess_errors(cell: Cell, other: Cell, odds: float = 1) -> str | None:
-    """Says so if a cell clearly loses more blocks than another, at more than `odds` times its odds.
-
-    The store does not tell which frames both lost, so this is the sign test for the least possible overlap.
-    """
-    from scipy.special import betainc
-
-    # Runs of different lengths may share no batch, and are then compared as independent samples.
-    sides = [list(side) for side in zip(*_shared_batches(cell, other), strict=True)] or [
-        cell.batches,
-        other.batches,
-    ]
-    lost, theirs = (sum(batch.block_errors for batch in side) for side in sides)
-    frames, their_frames = (sum(batch.frames for batch in side) for side in sides)
-    kept, they_kept, share = frames - lost, their_frames - theirs, frames / (frames + their_frames)
-    if lost * they_kept <= odds * theirs * kept:
-        return None
-    if min(betainc(lost, theirs + 1, share), betainc(they_kept, kept + 1, 1 - share)) > _FALSE_ALARM:
-        return None
-    return (
-        f"its BLER is clearly above {other.scheduler}'s: "
-        f"{lost:,} of {frames:,} blocks lost, against {theirs:,} of {their_frames:,}"
+def losses(cell: Cell, rival: Cell) -> Losses:
+    """On the frames that both decoded. Runs that share no batch are compared as independent samples."""
+    pairs = _shared_batches(cell, rival)
+    ours, theirs = zip(*pairs, strict=True) if pairs else (cell.batches, rival.batches)
+    return Losses(
+        lost=sum(batch.block_errors for batch in ours),
+        frames=sum(batch.frames for batch in ours),
+        rival_lost=sum(batch.block_errors for batch in theirs),
+        rival_frames=sum(batch.frames for batch in theirs),
     )
+
+
+def excess_errors(cell: Cell, other: Cell, odds: float = 1) -> str | None:
+    """Says so if a cell clearly loses more blocks than another, at more than `odds` times its odds."""
+    if (counts := losses(cell, other)).are_more(CLEAR, odds):
+        return f"its BLER is clearly above {other.scheduler}'s: {counts}"
+    return None
+
+
+def transport_bler(bler: float, blocks: int) -> float:
+    """A transport block is lost with any of its code blocks, which fail independently."""
+    return 1 - (1 - bler) ** blocks
 
 
 def paired_reduction(
@@ -127,15 +118,6 @@ def paired_reduction(
         return float(1 - ratio), None
     spread = math.fsum((ours - ratio * theirs) ** 2) * strata / (strata - 1)
     return float(1 - ratio), math.sqrt(spread) / float(theirs.sum())
-
-
-def snr_at(points: Iterable[tuple[float, float]], target: float) -> float | None:
-    """Where a BLER curve last falls through the target, interpolating log BLER. Never extrapolates."""
-    crossing = None
-    for (x0, y0), (x1, y1) in pairwise(sorted(points)):
-        if y0 >= target >= y1 > 0 and y0 > y1:
-            crossing = x0 + (x1 - x0) * math.log(y0 / target) / math.log(y0 / y1)
-    return crossing
 
 
 def summarise(cells: Sequence[Cell], target_bler: float = DEFAULT_TARGET_BLER) -> list[Row]:
@@ -158,16 +140,36 @@ def summarise(cells: Sequence[Cell], target_bler: float = DEFAULT_TARGET_BLER) -
                 lead, error = paired_reduction(cell, best, by_cost=True)
                 margin = paired_margin(error, cell.frames)
                 rows[cell]["tied_with_best"] = lead is not None and (margin is None or -lead <= margin)
+        _warn_of_losses(contest, baseline, rows)
     for sweep in grouped(counted, lambda cell: cell.sweep):
-        curves = grouped(sweep, lambda cell: cell.scheduler)
-        needs = {c[0]: snr_at([(x.snr_db, rows[x]["bler"]) for x in c], target_bler) for c in curves}
-        baseline_needs = next((snr for cell, snr in needs.items() if cell.is_baseline), None)
-        for curve in curves:
-            snr = needs[curve[0]]
-            gain = None if snr is None or baseline_needs is None else baseline_needs - snr
-            for cell in curve if len(curve) > 1 else ():
-                rows[cell] |= {"target_bler": target_bler, "snr_at_target_db": snr, "gain_db": gain}
+        _add_crossings(sweep, target_bler, rows)
     return list(rows.values())
+
+
+def _add_crossings(sweep: Sequence[Cell], target: float, rows: dict[Cell, Row]) -> None:
+    curves = [curve for curve in grouped(sweep, lambda cell: cell.scheduler) if len(curve) > 1]
+    needs = {
+        curve[0]: crossing([(cell.snr_db, rows[cell]["block_errors"], cell.frames) for cell in curve], target)
+        for curve in curves
+    }
+    baseline = next((cell for cell in needs if cell.is_baseline), None)
+    for curve in curves:
+        snr = needs[curve[0]]
+        if curve[0] is baseline:
+            lead = Estimate() if snr.value is None else Estimate(0.0, 0.0, 0.0)
+        else:
+            lead = gain(needs[baseline], snr) if baseline else Estimate()
+        for cell in curve:
+            rows[cell] |= {"target_bler": target} | _fields("snr_at_target", snr) | _fields("gain", lead)
+
+
+def _fields(name: str, estimate: Estimate) -> Row:
+    return {f"{name}_db": estimate.value, f"{name}_low_db": estimate.low, f"{name}_high_db": estimate.high}
+
+
+def estimate_in(row: Row, name: str) -> Estimate:
+    """A row's `snr_at_target` or `gain`."""
+    return Estimate(*(row[field] for field in _fields(name, Estimate())))
 
 
 def is_hopeless(row: Row) -> bool:
@@ -192,9 +194,19 @@ def _disqualify(contest: Sequence[Cell], baseline: Cell | None, rows: dict[Cell,
             )
 
 
+def _warn_of_losses(contest: Sequence[Cell], baseline: Cell | None, rows: dict[Cell, Row]) -> None:
+    """A star goes by cost alone, and the bar for losing it is high."""
+    rival = baseline or min(contest, key=lambda cell: rows[cell]["bler"])
+    for cell in contest:
+        if rows[cell]["tied_with_best"] and (counts := losses(cell, rival)).are_more(PROBABLE):
+            how = "clearly" if counts.are_more(CLEAR) else "probably"
+            rows[cell]["bler_warning"] = f"its BLER is {how} above {rival.scheduler}'s: {counts}"
+
+
 def _own_figures(cell: Cell) -> Row:
     row: Row = {name: getattr(cell, name) for name in _DESCRIBED + _SETTINGS + _LINK}
     row |= {"dynamic": cell.is_dynamic, "frames": 0, "blocks": cell.blocks}
+    row["note"] = cell.note or "; ".join(dict.fromkeys(cell.caveats))
     row |= {f"printed_{name}": value for name, value in cell.printed.items()}
     if not cell.batches or cell.status == "failed":
         return row
@@ -202,7 +214,7 @@ def _own_figures(cell: Cell) -> Row:
     row |= cell.metrics | {"frames": tally.frames, "nmp_se": cell.nmp_se, "block_errors": tally.block_errors}
     row["bler_low"], row["bler_high"] = binomial_interval(tally.block_errors, tally.frames)
     if cell.blocks:
-        row["tb_bler"] = 1 - (1 - tally.block_errors / tally.frames) ** cell.blocks
+        row["tb_bler"] = transport_bler(tally.block_errors / tally.frames, cell.blocks)
     row["bit_errors"] = int((tally.bit_errors * tally.counts).sum())
     row["saturations"] = tally.saturations / tally.frames
     row["choice_reads"] = tally.reads / tally.frames

@@ -1,13 +1,14 @@
 """Rank the schedulers over all the cases of a comparison."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import TypeAlias
 
 from ..campaign.cell import Cell
 from ..campaign.statistics import HOPELESS_BLER, Row, grouped, is_hopeless
-from .wording import count, listed
+from .remarks import redesign_notes
+from .wording import count, listed, places
 
 Results: TypeAlias = Mapping[Cell, Row]
 _Entries: TypeAlias = dict[tuple[object, ...], Cell]
@@ -36,6 +37,12 @@ class Standing:
     @property
     def is_barred(self) -> bool:
         return any(row["bler_above"] for row in self.rows)
+
+    def on(self, cells: Iterable[Cell]) -> "Standing":
+        """Its cells and rows in the cases of these cells only, in their order."""
+        place_of = {cell.contest: place for place, cell in enumerate(self.cells)}
+        kept = [place_of[cell.contest] for cell in cells]
+        return replace(self, cells=[self.cells[p] for p in kept], rows=[self.rows[p] for p in kept])
 
 
 @dataclass(frozen=True)
@@ -115,9 +122,9 @@ def _ranking(rivals: list[Cell], results: Results) -> Ranking:
         if (missing := len({*cases} - own.keys()))
     ]
     if hopeless:
-        notes.append(
-            f"Left out, as hardly anything decodes (BLER above {HOPELESS_BLER}): {_places(hopeless)}"
-        )
+        notes.append(f"Left out, as hardly anything decodes (BLER above {HOPELESS_BLER}): {places(hopeless)}")
+    notes += filter(None, map(_star_warning, standings))
+    notes += redesign_notes(cell for standing in standings for cell in standing.cells)
     return Ranking(rivals[0], standings, is_paired, notes)
 
 
@@ -127,8 +134,9 @@ def _why_barred(standing: Standing) -> str:
     return f"{standing.name}: not ranked: its BLER is clearly above {listed(rivals)}{where}"
 
 
-def _places(cells: Iterable[Cell]) -> str:
-    return "; ".join(
-        f"{own[0].label} at {listed(f'{level:.4g}' for level in sorted(cell.snr_db for cell in own))} dB"
-        for own in grouped(cells, lambda cell: cell.label)
-    )
+def _star_warning(standing: Standing) -> str:
+    warned = {
+        cell: row for cell, row in zip(standing.cells, standing.rows, strict=True) if row["bler_warning"]
+    }
+    cases = "; ".join(f"on {places([cell])}, {row['bler_warning']}" for cell, row in warned.items())
+    return cases and f"{standing.name}: best or tied, but {cases}"

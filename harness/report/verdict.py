@@ -1,20 +1,21 @@
-"""The answer in words: which schedule is best, by how much, and how to take it away."""
+"""The answer in words: which schedule is best, by how much, and how to take it away.
 
-import shlex
+A schedule is credited only with what it did itself. What several did is said of their scheduler.
+"""
+
 import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
-import numpy as np
-
-from ..campaign.cell import Cell, Layering
-from ..campaign.statistics import excess_errors
-from ..registry.problem import Problem
+from ..campaign.cell import Cell
+from ..campaign.statistics import excess_errors, grouped
+from .commands import can_be_typed, export_command, layering, sweep_command
 from .escaping import plain_text
 from .ranking import Ranking, Standing
-from .wording import WIDTH, count, decoding, listed, measure
+from .remarks import blocks_lost, caveats, is_redesigned
+from .wording import WIDTH, count, decoding, heading, levels, listed, measure
 
 
 class Finding(NamedTuple):
@@ -54,23 +55,6 @@ def winner(ranking: Ranking) -> Standing | None:
     return next(iter(ranking.ranked), None)
 
 
-def layering(cell: Cell) -> Layering:
-    if cell.layering is not None:
-        return cell.layering
-    # An old store does not say. Layers are then blocks of z checks, of which the last may be short.
-    schedule = cell.schedule
-    if schedule is None or cell.z == 1 or len(schedule) < len(schedule.checks):
-        return "split"
-    blocks = schedule.checks[schedule.checks % cell.z == 0, None] + np.arange(cell.z)
-    rows, checks = blocks[blocks < cell.checks], schedule.checks
-    if np.array_equal(rows, checks):
-        return "listed"
-    if len(rows) != len(checks):
-        return "split"
-    in_row_order = checks[np.lexsort((checks, np.cumsum(rows % cell.z == 0)))]
-    return "whole" if np.array_equal(rows, in_row_order) else "split"
-
-
 def _bler(standing: Standing) -> float:
     return fmean(row["bler"] for row in standing.rows)
 
@@ -86,23 +70,78 @@ def _findings(ranking: Ranking, store: Path | None) -> Iterator[Finding]:
     if (best := winner(ranking)) is None:
         return
     if best.cells[0].is_baseline:
-        yield Finding(f"No schedule here beats row order (lbp).{_ties(best, ranking)}")
+        over = f" on average over {count(len(best.cells), 'case')}" * (len(best.cells) > 1)
+        yield Finding(
+            f"No schedule here beats row order (lbp){over}. {_blocks(best, ranking)}{_ties(best, ranking)}"
+        )
+        yield from _caveats(best)
         return
-    whole = " It keeps layers whole." * _is_layered(best)
-    yield _with_export(
-        f"The best schedule is {best.name}: {_merit(best, ranking)}.{_ties(best, ranking)}{whole}",
-        best,
-        store,
-    )
+    is_one = _is_one_schedule(best)
+    whole = f" {'It keeps' if is_one else 'Each design keeps'} layers whole." * _is_layered(best)
+    title = f"The best {'schedule' if is_one else 'scheduler'}"
+    yield from _recommend(title, best, ranking, store, whole + _ties(best, ranking))
     layered = Ranking(ranking.cell, [s for s in ranking.ranked if _is_layered(s)], ranking.is_paired, [])
     if whole or (second := winner(layered)) is None:
         return
     if second.cells[0].is_baseline:
         yield Finding("Of those that keep layers whole, none beats row order.")
     else:
-        yield _with_export(
-            f"The best that keeps layers whole is {second.name}: {_merit(second, ranking)}.", second, store
+        yield from _recommend("The best that keeps layers whole", second, ranking, store)
+
+
+def _sweeps(standing: Standing) -> list[list[Cell]]:
+    """The cells of each code, by rising SNR."""
+    sweeps = grouped(standing.cells, lambda cell: cell.sweep)
+    return [sorted(sweep, key=lambda cell: cell.snr_db) for sweep in sweeps]
+
+
+def _middle(sweep: Sequence[Cell]) -> Cell:
+    return sweep[len(sweep) // 2]
+
+
+def _is_one_schedule(standing: Standing) -> bool:
+    return len(_sweeps(standing)) == 1 and not is_redesigned(standing.cells)
+
+
+def _recommend(
+    title: str, standing: Standing, ranking: Ranking, store: Path | None, remarks: str = ""
+) -> Iterator[Finding]:
+    sweeps = _sweeps(standing)
+    exported = _middle(sweeps[0])
+    redesigned = next(filter(is_redesigned, sweeps), None)
+    if _is_one_schedule(standing):
+        text = f"{title} is {standing.name}: {_merit(standing, ranking)}{remarks}"
+    else:
+        varied = "code" if len({cell.label for cell in standing.cells}) > 1 else "setting"
+        each = listed([varied] * (len(sweeps) > 1) + ["SNR"] * bool(redesigned))
+        yield Finding(
+            f"{title} is {standing.name}, with a design for each {each}: {_merit(standing, ranking)}{remarks}"
         )
+        measured = standing.on([cell for cell in sweeps[0] if cell.schedule == exported.schedule])
+        text = f"One of these is {_design_name(sweeps[0], sweeps)}: {_merit(measured, ranking)}"
+        if redesigned is sweeps[0]:
+            text += " At any other SNR it may do worse than row order."
+    if can_be_typed(exported):
+        yield Finding(f"{text} To export it:", export_command(exported, store))
+    else:
+        yield Finding(text)
+    if redesigned and can_be_typed(held := _middle(redesigned)):
+        which = "that one design" if redesigned is sweeps[0] else _design_name(redesigned, sweeps)
+        yield Finding(f"To judge {which} over the sweep:", sweep_command(held, redesigned, store))
+    yield from _caveats(standing)
+
+
+def _design_name(sweep: Sequence[Cell], sweeps: Sequence[Sequence[Cell]]) -> str:
+    cell = _middle(sweep)
+    # A store may hold one code under several settings.
+    is_ambiguous = sum(other[0].label == cell.label for other in sweeps) > 1
+    code = [f"({heading(cell, snr=False)})" if is_ambiguous else cell.label] * (len(sweeps) > 1)
+    return f"its design for {' at '.join(code + [levels([cell])] * is_redesigned(sweep))}"
+
+
+def _caveats(standing: Standing) -> Iterator[Finding]:
+    for caveat in caveats(standing.cells):
+        yield Finding(f"A caveat for {standing.name}{caveat.where}: {caveat.sentence}.")
 
 
 def _warnings(ranking: Ranking) -> Iterator[Finding]:
@@ -113,21 +152,50 @@ def _warnings(ranking: Ranking) -> Iterator[Finding]:
 
 
 def _merit(standing: Standing, ranking: Ranking) -> str:
-    cases, cell = len(standing.rows), ranking.cell
-    over = f" on average over {count(cases, 'case')}" * (cases > 1)
+    return f"{_achievement(standing, ranking)}. {_blocks(standing, ranking)}"
+
+
+def _baseline(ranking: Ranking) -> Standing | None:
+    return next((standing for standing in ranking.ranked if standing.cells[0].is_baseline), None)
+
+
+def _scope(standing: Standing) -> str:
+    first, *others = _sweeps(standing)
+    if others:
+        return f"on average over {count(len(standing.cells), 'case')}"
+    if len(first) == 1:
+        return f"at {levels(first)}"
+    return f"on average over {len(first)} SNRs from {first[0].snr_db:.4g} to {first[-1].snr_db:.4g} dB"
+
+
+def _achievement(standing: Standing, ranking: Ranking) -> str:
+    scope, cell, baseline = _scope(standing), ranking.cell, _baseline(ranking)
     if cell.stop == "none":
-        stock = [
-            f", against {_bler(s):.2e} for row order (lbp)" for s in ranking.ranked if s.cells[0].is_baseline
-        ]
-        return (
-            f"as no frame stops early, BLER decides, and it has {_bler(standing):.2e}{over}{''.join(stock)}"
-        )
+        stock = f", against {_bler(baseline.on(standing.cells)):.2e} for row order (lbp)" if baseline else ""
+        return f"as no frame stops early, BLER decides, and it has {_bler(standing):.2e} {scope}{stock}"
     if not ranking.is_paired:
         mean = fmean(row["cost"] for row in standing.rows)
-        return f"its {measure(cell)} is {mean:,.0f}{over} (add --scheduler lbp to see what that saves)"
+        needed = "run lbp on the same frames" if baseline else "add --scheduler lbp"
+        return f"its {measure(cell)} is {mean:,.0f} {scope} ({needed} to see what that saves)"
     spent = "cost" if cell.stop == "crc" else "messages"
-    worst = f", and {min(standing.savings):.1%} at worst" * (cases > 1)
-    return f"it saves {fmean(standing.savings):.1%} of the {spent} of row order (lbp){over}{worst}"
+    mean, worst = fmean(standing.savings), min(standing.savings)
+    if mean < 0:
+        text = f"it costs {-mean:.1%} more than row order (lbp) {scope}"
+    else:
+        text = f"it saves {mean:.1%} of the {spent} of row order (lbp) {scope}"
+    if len(standing.rows) > 1 and worst < 0:
+        return f"{text}, and at worst costs {-worst:.1%} more"
+    # The least saving of several designs is no floor for any one of them.
+    if len(standing.rows) == 1 or any(map(is_redesigned, _sweeps(standing))):
+        return text
+    return f"{text}, and {worst:.1%} at worst"
+
+
+def _blocks(standing: Standing, ranking: Ranking) -> str:
+    """Against row order, or else against the rival that loses the fewest."""
+    others = [other.on(standing.cells) for other in ranking.ranked if other.name != standing.name]
+    rival = min(others, key=lambda other: (not other.cells[0].is_baseline, _bler(other)), default=None)
+    return blocks_lost(standing.cells, rival.cells if rival else ())
 
 
 def _ties(best: Standing, ranking: Ranking) -> str:
@@ -138,37 +206,3 @@ def _ties(best: Standing, ranking: Ranking) -> str:
 
     tied = [other.name for other in ranking.ranked if other is not best and is_tied(other)]
     return f" These frames do not clearly tell it from {listed(tied)}." if tied else ""
-
-
-def _with_export(text: str, standing: Standing, store: Path | None) -> Finding:
-    sweep = [cell for cell in standing.cells if cell.sweep == standing.cells[0].sweep]
-    cell = sweep[len(sweep) // 2]
-    if cell.code.startswith("("):  # A matrix that was handed over in Python has no name to type.
-        return Finding(text)
-    which = f" for {cell.label}" * (len(sweep) < len(standing.cells))
-    return Finding(f"{text} To export it{which}:", export_command(cell, store))
-
-
-def export_command(cell: Cell, store: Path | None) -> list[str]:
-    """The `schedule` command that finds a cell's design in the store, in lines that a shell joins."""
-    level = cell.snr_db if cell.design_snr_db is None else cell.design_snr_db
-    flags: list[tuple[str, object]] = [("plugin", path) for path in cell.plugins]
-    flags += [("code", cell.code_file or cell.code), ("snr", f"{level:.12g}"), ("scheduler", cell.scheduler)]
-    for name in "receiver", "channel", "test_cost", "seed", "decoder", "iterations", "stop":
-        # What a receiver sets is not recorded, so the settings that could override it are spelled out.
-        is_unknown = cell.receiver and name in ("decoder", "iterations", "stop")
-        if is_unknown or getattr(cell, name) != getattr(Problem, name):
-            flags.append((name.replace("_", "-"), getattr(cell, name)))
-    flags += [("store", store)] if store else []
-    flags += (
-        [("unit", "layers"), ("out", "layers.json")]
-        if layering(cell) == "listed"
-        else [("out", "schedule.json")]
-    )
-    lines = ["python -m harness schedule"]
-    for name, value in flags:
-        flag = f"--{name} {shlex.quote(plain_text(str(value)))}"
-        if len(lines[-1]) + len(flag) > WIDTH - len("   \\ "):
-            lines[-1:] = [f"{lines[-1]} \\", " "]
-        lines[-1] += f" {flag}"
-    return lines

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from ..campaign.cell import Cell
+from ..campaign.statistics import grouped
 
 WIDTH = 100
 """Columns of a terminal."""
@@ -15,6 +16,14 @@ def count(number: int, noun: str) -> str:
 def listed(names: Iterable[str]) -> str:
     *first, last = dict.fromkeys(names)
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def levels(cells: Iterable[Cell]) -> str:
+    return f"{listed(f'{level:.4g}' for level in sorted(cell.snr_db for cell in cells))} dB"
+
+
+def places(cells: Iterable[Cell]) -> str:
+    return "; ".join(f"{own[0].label} at {levels(own)}" for own in grouped(cells, lambda cell: cell.label))
 
 
 def measure(cell: Cell) -> str:
@@ -32,10 +41,16 @@ def decoding(cell: Cell) -> str:
     return ", ".join(receiver + [cell.decoder] * (cell.decoder != cell.receiver))
 
 
+def has_several_blocks(cell: Cell) -> bool:
+    return (cell.blocks or 1) > 1
+
+
 def heading(*cells: Cell, snr: bool = True) -> str:
     """What the cells of one code have in common."""
     cell = cells[0]
     parts = [cell.code if cell.label == cell.code else f"{cell.label}: {cell.code}"]
+    if has_several_blocks(cell):
+        parts.append(count(cell.blocks or 0, "code block"))
     if snr and all(other.snr_db == cell.snr_db for other in cells):
         parts.append(f"{snr_name(cell)} {cell.snr_db:.4g} dB (Eb/N0 {cell.ebn0_db:.2f} dB)")
     if cell.channel != Cell.channel:
@@ -59,6 +74,8 @@ def legend(cells: Sequence[Cell]) -> str:
         terms.append("Cost adds a charge for each CRC test.")
     terms.append("A reduction is the saving against lbp, plain row order, on the same frames.")
     terms.append("± and [ ] are 95% intervals. * marks the best and those that cannot be told apart from it.")
+    if any(map(has_several_blocks, cells)):
+        terms.append("TB BLER is the share of transport blocks lost, if code blocks fail independently.")
     if any(cell.printed for cell in cells):
         terms.append("A printed value is the one published in the suite's paper.")
     return " ".join(terms)

@@ -4,14 +4,13 @@ from reference import row_order
 from scipy.stats import binomtest
 
 import harness
+from harness.campaign.binomial import binomial_interval
 from harness.campaign.cell import Cell
 from harness.campaign.statistics import (
-    binomial_interval,
     excess_errors,
     mean_margin,
     paired_margin,
     paired_reduction,
-    snr_at,
     summarise,
 )
 from harness.campaign.tally import Tally
@@ -58,13 +57,6 @@ def test_binomial_interval(errors):
     assert binomial_interval(errors, 50) == pytest.approx(tuple(binomtest(errors, 50).proportion_ci()))
 
 
-def test_snr_for_a_target_interpolates_and_never_extrapolates():
-    points = [(3, 1e-3), (1, 0.5), (2, 1e-1), (4, 0)]
-    assert snr_at(points, 1e-2) == pytest.approx(2.5)
-    assert snr_at(points, 1e-4) is None
-    assert snr_at(points, 0.9) is None
-
-
 def test_a_sweep_gives_the_gain_in_db():
     table = (
         harness.compare(CODE, ["lbp", "flooding"], snr_db="2:6:1", errors=200, frames=30_000)
@@ -75,6 +67,9 @@ def test_a_sweep_gives_the_gain_in_db():
     assert (
         table.gain_db["flooding"] == table.snr_at_target_db["lbp"] - table.snr_at_target_db["flooding"] < -0.3
     )
+    flooding = table.loc["flooding"]
+    assert flooding.gain_low_db < flooding.gain_db < flooding.gain_high_db < 0
+    assert flooding.snr_at_target_low_db < flooding.snr_at_target_db < flooding.snr_at_target_high_db
 
 
 def test_a_tally_survives_its_bytes():
@@ -158,3 +153,22 @@ def test_nobody_wins_where_hardly_anything_decodes():
     rows = summarise([cell_of("lbp", ([9] * 50, 49)), cell_of("a", ([3] * 50, 50))])
     reason = "hardly anything decodes: lbp loses over 90% of blocks"
     assert [(row["tied_with_best"], row["unranked"]) for row in rows] == [(False, reason)] * 2
+
+
+@pytest.mark.parametrize(("lost", "is_warned"), [(5, False), (6, True), (13, True), (14, False)])
+@pytest.mark.parametrize("rival", ["lbp", "b"])
+def test_a_star_with_probably_more_errors_has_a_warning(rival, lost, is_warned):
+    _, row = summarise([cell_of(rival, ([9] * 200, 0)), cell_of("a", ([5] * 200, lost))])
+    warning = f"its BLER is probably above {rival}'s: {lost} of 200 blocks lost, against 0 of 200"
+    assert row["bler_warning"] == (warning if is_warned else None)
+
+
+def test_caveats_fill_an_empty_note_and_change_no_status():
+    cells = (
+        cell_of("a", ([5], 0), status="ok", caveats=["one", "two"]),
+        cell_of("b", ([5], 0), status="failed", note="it broke", caveats=["one"]),
+    )
+    assert [(row["status"], row["note"]) for row in summarise(cells)] == [
+        ("ok", "one; two"),
+        ("failed", "it broke"),
+    ]

@@ -189,6 +189,42 @@ def test_a_plugin_runs_beside_lbp_and_the_verdict_exports_the_winner(cli, tmp_pa
     assert json.loads((tmp_path / "layers.json").read_text())["scheduler"] == "backwards"
 
 
+FICKLE = """
+from harness import Schedule, hookimpl
+def fickle(problem):
+    print("searching")
+    layers = list(range(problem.code.layers))[::-1]
+    return Schedule.of_layers(problem.code, layers * (1 + int(problem.snr_db)), repeats=True)
+@hookimpl
+def register_schedulers():
+    return {"fickle": fickle}
+"""
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "--code nr:k=40,n=100 --code nr:k=40,n=120 --ebn0 6.3,3.3,4.6 --seed 2 --iterations 7",
+        "--code nr:k=80,n=200,qm=4,crc=16 --snr 9,10 --receiver srsran --channel rayleigh",
+    ],
+)
+def test_the_verdict_judges_the_exported_design_over_the_sweep(cli, tmp_path, settings):
+    (tmp_path / "my file.py").write_text(FICKLE)
+    first = "run", "--plugin", "my file.py", *settings.split(), "--frames", 300, "--out", "a b"
+    out = cli(*first).out
+    export, judge = map(shlex.split, re.findall("python -m harness (.*)", out.replace("\\\n", "")))
+    status, judged, err = cli(*judge)
+    assert (status, "searching" in err) == (0, False)
+    assert "The best schedule is fickle" in judged
+    assert shlex.split(re.search("python -m harness (.*)", judged.replace("\\\n", ""))[1]) == export
+    assert cli(*export).status == 0
+
+    def baseline(*command):
+        return {row["nmp"] for row in cli(*command, "--format", "json").rows() if row["scheduler"] == "lbp"}
+
+    assert baseline(*judge) <= baseline(*first)
+
+
 def test_times_are_only_in_the_details(cli):
     assert "frames a second" not in cli("run", *SMALL, "--frames", 9).out
     assert "frames a second" in cli("report", "--details").out

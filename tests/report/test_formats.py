@@ -91,3 +91,9 @@ def test_links_are_summed_up_by_code_and_by_snr(link_cells):
     assert "Ranking by cost over 4 cases, receiver srsran" in text
     assert "eager 2 -12.20% -12.2% -12.2% -12.2% 10.00" in text
     assert "scheduler +0 dB +1 dB" in text
+
+
+def test_latex_sets_every_minus_of_an_interval(make_cell):
+    errors = {-3.0: 1000, -2.0: 10}
+    text = rendered("latex", [make_cell("lbp", [9] * 10_000, errors[snr], snr_db=snr) for snr in errors])
+    assert "$-$2.50 {[}$-$2.67, $-$2.31{]}" in text

@@ -12,8 +12,9 @@ from ..figures.charts import Chart, convergence_chart, cost_chart, distribution_
 from ..figures.schedule_pictures import Sheet, schedule_sheets
 from ..figures.styles import Style, assign_styles
 from ..ranking import Ranking, Results, rankings
+from ..remarks import redesign_notes
 from ..tables import Table
-from ..tables.results import by_case, by_code, target_tables
+from ..tables.results import by_case, by_code, caveat_tables, target_tables
 from ..tables.selection import case_tables
 from ..tables.summary import comparable, printed_summary, ranking_table, summary_tables
 from ..verdict import Finding, verdict
@@ -66,6 +67,7 @@ class Outline:
     verdict: list[Finding]
     legend: str
     summary: list[Table]
+    caveats: list[Table]
     rankings: list[Table]
     """With every column."""
     overviews: list[Figure]
@@ -115,6 +117,7 @@ def make_outline(cells: Sequence[Cell], rows: Sequence[Row], store: Path | None 
         verdict(ranked, store),
         legend(cells),
         summary_tables(ranked, brief=True) + printed_summary(results),
+        caveat_tables(results),
         [ranking_table(alike) for alike in comparable(ranked)],
         list(_overviews(results, styles, stems)),
         list(_convergence(cells, ranked, styles, stems)),
@@ -132,8 +135,9 @@ def _sweep_figures(name: str, row_of: Results, styles: Mapping[str, Style], stem
     if len(levels) > 1:
         title = f"BLER and {measure(first)} against {snr_name(first)}. {heading(first, snr=False)}"
         offset = f"Eb/N0 = {snr_name(first)} {first.ebn0_db - first.snr_db:+.2f} dB."
+        caption = " ".join([_SWEEP, *redesign_notes(decoded), offset])
         chart = sweep_chart(decoded, styles)
-        figures.append(Figure(stems.take(f"sweep {name}"), title, f"{_SWEEP} {offset}", chart))
+        figures.append(Figure(stems.take(f"sweep {name}"), title, caption, chart))
     if levels:
         fullest = [level for level in levels if len(level) == max(map(len, levels))]
         middle = fullest[len(fullest) // 2]
@@ -148,10 +152,10 @@ def _overviews(results: Results, styles: Mapping[str, Style], stems: _Stems) -> 
     for alike in grouped(tested, decoding):
         sweeps = [own for own in grouped(alike, lambda cell: cell.sweep) if len({c.snr_db for c in own}) > 1]
         if len(sweeps) > 1:
-            chart = cost_chart({cell: results[cell] for sweep in sweeps for cell in sweep}, styles)
-            yield Figure(
-                stems.take("cost"), f"Cost against {snr_name(alike[0])}, {decoding(alike[0])}", _COST, chart
-            )
+            drawn = {cell: results[cell] for sweep in sweeps for cell in sweep}
+            title = f"Cost against {snr_name(alike[0])}, {decoding(alike[0])}"
+            caption = " ".join([_COST, *redesign_notes(drawn)])
+            yield Figure(stems.take("cost"), title, caption, cost_chart(drawn, styles))
 
 
 def _convergence(

@@ -2,16 +2,31 @@
 
 import math
 from collections.abc import Callable, Collection, Sequence
-from itertools import takewhile
 from typing import Any
 
 from ...campaign.cell import Cell
-from ...campaign.statistics import FIELDS, Row, grouped, is_hopeless, mean_margin, paired_margin
+from ...campaign.crossings import FEWEST_ERRORS, LARGEST_FALL, SATURATED_BLER, WIDEST_STEP_DB, Estimate
+from ...campaign.statistics import (
+    FIELDS,
+    Row,
+    estimate_in,
+    grouped,
+    is_hopeless,
+    mean_margin,
+    paired_margin,
+    transport_bler,
+)
 from ..ranking import Results
-from ..wording import count, decoding, heading, snr_name
+from ..remarks import caveats, redesign_notes
+from ..wording import count, decoding, heading, listed, snr_name
 from .table import Table, table_of
 
 DYNAMIC = "Dynamic schedulers. NMP leaves out the edges read in order to choose."
+_ONLY_BOUNDS = (
+    f"Bounds stand where the points support no value. That takes a point on each side of the target, with "
+    f"{FEWEST_ERRORS} errors or more and a BLER up to {SATURATED_BLER}, within {WIDEST_STEP_DB:g} dB and a "
+    f"factor of {LARGEST_FALL} in BLER of each other. Add SNRs or frames."
+)
 
 
 def _divided(results: Results, key: Callable[[Cell], object]) -> list[Results]:
@@ -54,6 +69,14 @@ def _bler(row: Row) -> str:
     return f"{row['bler']:.2e} [{row['bler_low']:.2e}, {row['bler_high']:.2e}]"
 
 
+def _transport_bler(row: Row) -> str:
+    if (row["blocks"] or 1) == 1:
+        return ""
+    if not row["block_errors"]:
+        return f"< {transport_bler(row['bler_high'], row['blocks']):.2e}"
+    return f"{row['tb_bler']:.2e}"
+
+
 _Columns = dict[str, Callable[[Row], str]]
 _MAIN: _Columns = {
     "cost": lambda row: _shown(row["cost"] if row["stop"] == "crc" else None, ",.0f"),
@@ -62,6 +85,7 @@ _MAIN: _Columns = {
     "choice reads": lambda row: _shown(row["choice_reads"] if row["dynamic"] else None, ",.0f"),
     "reduction": _reduction,
     "BLER": _bler,
+    "TB BLER": _transport_bler,
     "BER": lambda row: _shown(row["ber"], ".2e") if row["ber"] else "0",
     "frames": lambda row: f"{row['frames']:,}",
     "saturations": lambda row: _shown(row["saturations"] or None, ",.1f"),
@@ -147,12 +171,13 @@ def setback_notes(results: Results) -> list[str]:
 def _star_notes(results: Results, cells: Sequence[Cell]) -> list[str]:
     notes = []
     for cell in cells:
-        if (row := results[cell])["unranked"]:
-            where = f" at {cell.snr_db:.4g} dB" * any(other.snr_db != cell.snr_db for other in cells)
-            where += f" with {cell.decoder}" * any(other.decoder != cell.decoder for other in cells)
-            notes.append(
-                f"{'all' if is_hopeless(row) else cell.scheduler}{where}: not ranked: {row['unranked']}"
-            )
+        row = results[cell]
+        if not (row["unranked"] or row["bler_warning"]):
+            continue
+        where = f" at {cell.snr_db:.4g} dB" * any(other.snr_db != cell.snr_db for other in cells)
+        where += f" with {cell.decoder}" * any(other.decoder != cell.decoder for other in cells)
+        remark = f"not ranked: {row['unranked']}" if row["unranked"] else row["bler_warning"]
+        notes.append(f"{'all' if is_hopeless(row) else cell.scheduler}{where}: {remark}")
     return list(dict.fromkeys(notes))
 
 
@@ -203,21 +228,34 @@ def timing_tables(results: Results) -> list[Table]:
 def target_tables(results: Results) -> list[Table]:
     """The SNR that each scheduler needs, from the cells of one code."""
     swept = [cell for cell, row in results.items() if row["target_bler"]]
-    curves = list(grouped(swept, lambda cell: (cell.sweep, cell.scheduler)))
-    cells = [curve[0] for curve in curves]
+    cells = [curve[0] for curve in grouped(swept, lambda cell: (cell.sweep, cell.scheduler))]
     if not cells:
         return []
     name = snr_name(cells[0])
     title = f"{name} for a BLER of {results[cells[0]]['target_bler']:g}: {heading(*cells, snr=False)}"
-    bounds = {}
-    for curve in curves:
-        rows = sorted((results[cell] for cell in curve), key=lambda row: -row["snr_db"])
-        if met := list(takewhile(lambda row: row["frames"] and row["bler"] <= row["target_bler"], rows)):
-            bounds[id(results[curve[0]])] = f"≤ {met[-1]['snr_db']:g}"
     columns: _Columns = {
-        f"{name} (dB)": lambda row: (
-            _shown(row["snr_at_target_db"], ".2f") or bounds.get(id(row), "not crossed")
-        ),
-        "gain over lbp (dB)": lambda row: _shown(row["gain_db"], "+.2f"),
+        f"{name} (dB)": lambda row: _decibels(estimate_in(row, "snr_at_target"), "z.2f") or "unknown",
+        "gain over lbp (dB)": lambda row: _decibels(estimate_in(row, "gain"), "+z.2f"),
     }
-    return _table(title, _filled(columns, results), cells)
+    notes = [_ONLY_BOUNDS] if any(results[cell]["snr_at_target_db"] is None for cell in cells) else []
+    notes += redesign_notes(swept)
+    (table,) = _table(title, _filled(columns, results), cells)
+    return [table._replace(notes=notes)]
+
+
+def _decibels(estimate: Estimate, form: str) -> str:
+    def rounded(end: float | None, outwards: Callable[[float], int]) -> str:
+        return "" if end is None else format(outwards(round(100 * end, 6)) / 100, form)
+
+    low, high = rounded(estimate.low, math.floor), rounded(estimate.high, math.ceil)
+    if estimate.value is not None:
+        return f"{estimate.value:{form}}" + f" [{low}, {high}]" * (low != high)
+    if low and high:
+        return f"{low} to {high}"
+    return f"≥ {low}" if low else high and f"≤ {high}"
+
+
+def caveat_tables(results: Results) -> list[Table]:
+    """One for the whole report, with notes and no rows."""
+    notes = [f"{listed(c.schedulers)}{c.where}: {c.sentence}" for c in caveats(results)]
+    return [Table("Caveats", [], [], notes)] if notes else []

@@ -6,6 +6,7 @@ from ..ranking import Ranking, Results
 from .results import (
     by_case,
     by_code,
+    caveat_tables,
     metric_tables,
     printed_tables,
     result_tables,
@@ -35,7 +36,8 @@ def all_tables(results: Results, rankings: Sequence[Ranking], *, timing: bool) -
     for code in by_code(results):
         tables += [table for case in by_case(code) for table in case_tables(case, timing=timing)]
         tables += target_tables(code)
-    return tables + (summary_tables(rankings, brief=False) if len(by_case(results)) > 1 else [])
+    summary = summary_tables(rankings, brief=False) if len(by_case(results)) > 1 else []
+    return tables + summary + caveat_tables(results)
 
 
 def brief_tables(results: Results, rankings: Sequence[Ranking], *, metrics: bool) -> list[Table]:
@@ -51,4 +53,4 @@ def brief_tables(results: Results, rankings: Sequence[Ranking], *, metrics: bool
         tables += target_tables(code) if is_listed or len(codes) == 1 else []
     if not is_listed:
         summary[-1].notes.extend(setback_notes(results))
-    return tables + summary + printed_summary(results)
+    return tables + summary + printed_summary(results) + caveat_tables(results)

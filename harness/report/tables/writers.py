@@ -49,7 +49,7 @@ def as_markdown(tables: Sequence[Table], legend: str) -> str:
 
 
 def _latex_entry(text: str) -> str:
-    return re.sub(r"^-(?=\d)", "$-$", latex_text(text))
+    return re.sub(r"(^| |\{\[\})-(?=\d)", r"\1$-$", latex_text(text))
 
 
 def as_latex(tables: Sequence[Table], legend: str) -> str:

@@ -54,7 +54,7 @@ def test_results_and_provenance_are_shown(make_cell):
 def test_the_verdict_comes_first_and_the_details_are_folded(make_cell):
     page = Page([make_cell(n, [nmp] * 2, label=code) for code in "ab" for n, nmp in [("lbp", 8), ("ld", 6)]])
     texts = list(filter(None, page.texts))
-    assert texts[texts.index("LDPC decoding schedules", 1) + 1].startswith("The best schedule is ld")
+    assert texts[texts.index("LDPC decoding schedules", 1) + 1].startswith("The best scheduler is ld")
     assert [attributes for tag, attributes in page.tags if tag == "details"] == [{}] * 3
 
 
@@ -69,3 +69,12 @@ def test_names_stay_text(make_drawn_cell, awkward_names):
     awkward, tame = page(awkward_names), page([f"name{i}" for i in range(len(awkward_names))])
     assert [(tag, list(a)) for tag, a in awkward.tags] == [(tag, list(a)) for tag, a in tame.tags]
     assert set(awkward_names) <= set(awkward.texts)
+
+
+def test_a_caveat_is_in_the_verdict_and_once_under_the_tables(make_cell):
+    caveat = "made for <script>crc</script>"
+    page = Page(
+        [make_cell("lbp", [8] * 2, snr_db=snr) for snr in (1.0, 2.0)]
+        + [make_cell("ld", [6] * 2, snr_db=snr, caveats=[caveat]) for snr in (1.0, 2.0)]
+    )
+    assert [text for text in page.texts if caveat in text] == [f"A caveat for ld: {caveat}.", f"ld: {caveat}"]

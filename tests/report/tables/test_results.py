@@ -1,3 +1,5 @@
+import pytest
+
 from harness.campaign.statistics import summarise
 from harness.report.tables.selection import all_tables
 
@@ -66,16 +68,32 @@ def test_each_further_metric_has_one_format(make_cell):
 
 
 def test_snr_for_the_target(make_cell):
-    errors = {"lbp": (100, 1), "ld": (10, 1), "weak": (900, 800), "steep": (900, 0)}
-    cells = [make_cell(name, [9] * 1000, errors[name][i], snr_db=2.0 + i) for i in (0, 1) for name in errors]
+    errors = {"lbp": (1000, 10), "ld": (300, 11), "weak": (9000, 8000), "steep": (9960, 10), "good": (9, 0)}
+    cells = [
+        make_cell(name, [9] * 10_000, errors[name][i], snr_db=2.0 + i) for i in (0, 1) for name in errors
+    ]
     table = tables_of(*cells)[-1]
     assert table.title.startswith("SNR for a BLER of 0.01")
     assert table.rows == [
-        ["lbp", "2.50", "+0.00"],
-        ["ld", "2.00", "+0.50"],
-        ["weak", "not crossed", ""],
-        ["steep", "≤ 3", ""],
+        ["lbp", "2.50 [2.33, 2.69]", "+0.00"],
+        ["ld", "2.33 [2.21, 2.49]", "+0.17 [-0.06, +0.40]"],
+        ["weak", "≥ 3.00", "≤ -0.31"],
+        ["steep", "2.00 to 3.00", "-0.67 to +0.69"],
+        ["good", "≤ 2.00", "≥ +0.33"],
     ]
+    assert table.notes[0].startswith("Bounds stand where the points support no value")
+
+
+@pytest.mark.parametrize("blocks", [None, 1])
+def test_one_block_needs_no_column(make_cell, blocks):
+    (table,) = tables_of(make_cell("lbp", [9] * 100, 10, blocks=blocks))
+    assert "TB BLER" not in table.header
+
+
+def test_a_transport_block_fails_with_any_of_its_blocks(make_cell):
+    (table,) = tables_of(make_cell("lbp", [9] * 100, 10, blocks=3), make_cell("ld", [9] * 100, blocks=3))
+    assert table.title.startswith("toy, 3 code blocks, SNR 3 dB")
+    assert column(table, "TB BLER") == ["2.71e-01", "< 1.05e-01"]
 
 
 def test_a_schedule_that_loses_blocks_has_no_star_and_a_note(make_cell):

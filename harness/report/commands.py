@@ -1,0 +1,90 @@
+"""The shell commands that a verdict offers, each in lines that a shell joins."""
+
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from ..campaign.cell import Cell, Layering
+from ..campaign.request import BASELINE
+from ..campaign.tally import Tally
+from ..registry.problem import Problem
+from .escaping import plain_text
+from .wording import WIDTH
+
+_Flags: TypeAlias = list[tuple[str, object]]
+
+
+def layering(cell: Cell) -> Layering:
+    if cell.layering is not None:
+        return cell.layering
+    # An old store does not say. Layers are then blocks of z checks, of which the last may be short.
+    schedule = cell.schedule
+    if schedule is None or cell.z == 1 or len(schedule) < len(schedule.checks):
+        return "split"
+    blocks = schedule.checks[schedule.checks % cell.z == 0, None] + np.arange(cell.z)
+    rows, checks = blocks[blocks < cell.checks], schedule.checks
+    if np.array_equal(rows, checks):
+        return "listed"
+    if len(rows) != len(checks):
+        return "split"
+    in_row_order = checks[np.lexsort((checks, np.cumsum(rows % cell.z == 0)))]
+    return "whole" if np.array_equal(rows, in_row_order) else "split"
+
+
+def can_be_typed(cell: Cell) -> bool:
+    """A matrix that was handed over in Python has no name to type."""
+    return not cell.code.startswith("(")
+
+
+def export_command(cell: Cell, store: Path | None) -> list[str]:
+    """The `schedule` command that finds a cell's design in the store."""
+    level = cell.snr_db if cell.design_snr_db is None else cell.design_snr_db
+    flags = _problem_flags(cell, [level], [cell.scheduler])
+    flags += [("store", store)] if store else []
+    flags += (
+        [("unit", "layers"), ("out", "layers.json")]
+        if layering(cell) == "listed"
+        else [("out", "schedule.json")]
+    )
+    return _lines("schedule", flags)
+
+
+def sweep_command(cell: Cell, sweep: Sequence[Cell], store: Path | None) -> list[str]:
+    """The `run` command that holds a cell's design over a sweep, on as many frames as the sweep had."""
+    flags = _problem_flags(cell, [other.snr_db for other in sweep], [BASELINE, cell.scheduler])
+    frames = max(other.frames for other in sweep)
+    flags += [("design-snr", _decibels(cell.snr_db)), ("frames", frames)]
+    # --errors is not recorded, but the cells that it cut short show it.
+    cut_short = [Tally.total(other.batches).block_errors for other in sweep if other.frames < frames]
+    if errors := min(cut_short, default=0):
+        flags.append(("errors", errors))
+    return _lines("run", flags + ([("out", store)] if store else []))
+
+
+def _decibels(level: float) -> str:
+    return f"{level:.12g}"
+
+
+def _problem_flags(cell: Cell, levels: Sequence[float], schedulers: Sequence[str]) -> _Flags:
+    flags: _Flags = [("plugin", path) for path in cell.plugins]
+    flags += [("code", cell.code_file or cell.code), ("snr", ",".join(map(_decibels, levels)))]
+    flags += [("scheduler", name) for name in schedulers]
+    for name in "receiver", "channel", "test_cost", "seed", "decoder", "iterations", "stop":
+        # What a receiver sets is not recorded, so the settings that could override it are spelled out.
+        is_unknown = cell.receiver and name in ("decoder", "iterations", "stop")
+        if is_unknown or getattr(cell, name) != getattr(Problem, name):
+            flags.append((name.replace("_", "-"), getattr(cell, name)))
+    return flags
+
+
+def _lines(command: str, flags: _Flags) -> list[str]:
+    lines = [f"python -m harness {command}"]
+    for name, value in flags:
+        flag = f"--{name} {shlex.quote(plain_text(str(value)))}"
+        if len(lines[-1]) + len(flag) > WIDTH - len("   \\ "):
+            lines[-1:] = [f"{lines[-1]} \\", " "]
+        lines[-1] += f" {flag}"
+    return lines
