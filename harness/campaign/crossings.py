@@ -20,6 +20,8 @@ SATURATED_BLER = 0.9
 """Above this the curve is flat, and does not tell where the waterfall begins."""
 WIDEST_STEP_DB, LARGEST_FALL = 2.0, 300
 """Neighbours further apart, in SNR or as a ratio of BLERs, could hide the knee of an error floor."""
+_KNEE = 0.8
+"""A knee shows where a step clearly has less than this share of the slope, in log BLER, of the one before."""
 _FLATTENING = 0.15
 """The earliest fall allowed between two points is straight in BLER to the power of minus this."""
 _STEEPENING = 0.25
@@ -61,7 +63,7 @@ def crossing(points: Iterable[tuple[float, int, int]], target: float) -> Estimat
     if low is None or high is None or not falls:
         return Estimate(None, low, high)
     left, right = falls[-1]
-    if not _can_interpolate(left, right):
+    if not _can_interpolate(curve, left, right):
         return Estimate(None, low, high)
     share = math.log(left.bler / target) / math.log(left.bler / right.bler)
     return Estimate(_between(left, right, share), low, high)
@@ -94,13 +96,29 @@ def _curve(points: Iterable[tuple[float, int, int]], target: float) -> list[Poin
     return sorted(point for point in longest.values() if point.errors or point.interval.high < target)
 
 
-def _can_interpolate(left: Point, right: Point) -> bool:
+def _can_interpolate(curve: Sequence[Point], left: Point, right: Point) -> bool:
     lower, higher = sorted([left.bler, right.bler])
     return (
         min(left.errors, right.errors) >= FEWEST_ERRORS
         and higher <= min(SATURATED_BLER, LARGEST_FALL * lower)
-        and round(abs(right.snr_db - left.snr_db), 6) <= WIDEST_STEP_DB
+        and round(right.snr_db - left.snr_db, 6) <= WIDEST_STEP_DB
+        and not _has_knee(curve, left, right)
     )
+
+
+def _has_knee(curve: Sequence[Point], left: Point, right: Point) -> bool:
+    """Whether the curve clearly flattens at either end of a step."""
+    before = max((point for point in curve if point.snr_db < left.snr_db), default=None)
+    after = min((point for point in curve if point.snr_db > right.snr_db), default=None)
+    return bool((before and _flattens(before, left, right)) or (after and _flattens(left, right, after)))
+
+
+def _flattens(first: Point, middle: Point, last: Point) -> bool:
+    if not (first.errors and last.errors):
+        return False
+    slope_in = math.log(first.interval.low / middle.interval.high) / (middle.snr_db - first.snr_db)
+    slope_out = math.log(middle.interval.high / last.interval.low) / (last.snr_db - middle.snr_db)
+    return slope_in > 0 and slope_out < _KNEE * slope_in
 
 
 def _low_end(curve: Sequence[Point], target: float) -> float | None:
@@ -136,7 +154,7 @@ def _clear_until(
     for near, far in pairwise(walk):
         if is_clear(far):
             continue
-        if not _can_interpolate(near, far):
+        if not _can_interpolate(walk, *sorted([near, far])):
             return near.snr_db
         still_clear = _SHARES[limits_between(near, far) > scale(target)]
         return _between(near, far, float(still_clear.max(initial=0)))

@@ -25,6 +25,7 @@ def test_the_value_interpolates_log_bler_whatever_the_order():
         pytest.param([(0, 9960, 10_000), (1, 50, 10_000)], 0, 1, id="saturated"),
         pytest.param([(0, 1000, 10_000), (3, 50, 10_000)], 0, 3, id="far in SNR"),
         pytest.param([(0, 5000, 10_000), (1, 50, 10**6)], 0, 1, id="far in BLER"),
+        pytest.param([(0, 5000, 10_000), (1, 500, 10**5), (2, 300, 10**5)], 0, 1, id="knee of a floor"),
         pytest.param([(0, 1000, 10_000), (1, 9, 10_000)], 0, 1, id="few errors"),
         pytest.param([(0, 1000, 10_000), (1, 0, 10_000)], 0, 1, id="no errors"),
         pytest.param([(0, 1000, 10_000), (1, 500, 10_000)], 1, None, id="all above"),

@@ -25,7 +25,7 @@ DYNAMIC = "Dynamic schedulers. NMP leaves out the edges read in order to choose.
 _ONLY_BOUNDS = (
     f"Bounds stand where the points support no value. That takes a point on each side of the target, with "
     f"{FEWEST_ERRORS} errors or more and a BLER up to {SATURATED_BLER}, within {WIDEST_STEP_DB:g} dB and a "
-    f"factor of {LARGEST_FALL} in BLER of each other. Add SNRs or frames."
+    f"factor of {LARGEST_FALL} in BLER of each other, and no error floor setting in. Add SNRs or frames."
 )
 
 
