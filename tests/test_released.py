@@ -13,4 +13,5 @@ def test_every_released_name_argument_flag_option_and_field_is_still_there(relea
     assert len(released) > 400
     present = set(surface())
     relaxed = {item.replace("=<auto>", "=<required>") for item in present}  # An option may become optional.
+    relaxed |= {item.replace(", optional)", ")") for item in present}  # And so may an argument.
     assert set(released) - present - relaxed == set()

@@ -34,7 +34,7 @@ def problem_key(problem: Problem) -> str:
 
 def schedule_key(problem: Problem, schedule: Schedule) -> str:
     """Of a schedule, and of the checks that it takes out of the stop rule's test."""
-    resting = resting_checks(problem.code, schedule, problem.budget, problem.stop_rule)
+    resting = resting_checks(problem.code, schedule, problem.stop_rule)
     return digest(schedule.digest, resting) if resting.size else schedule.digest
 
 

@@ -39,7 +39,7 @@ def make_plan(code: Code, schedule: Schedule, budget: int, rule: StopRule) -> Pl
     flags[last[tested_steps(code, schedule, run, rule)]] |= TESTS | NEEDS_MARGIN * (schedule.margin > 1)
     flags[-1] = ENDS_STEP | TESTS
     stage_ends = np.flatnonzero(flags & TESTS) if rule.when in ("marks", "end") else last
-    resting = tuple(resting_checks(code, schedule, budget, rule).tolist())
+    resting = tuple(resting_checks(code, schedule, rule).tolist())
     return Plan(
         checks=run.checks,
         flags=flags,

@@ -18,8 +18,9 @@ _MARKS = {
 }
 
 
-def read_text(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> str:
+def read_text(path: str | os.PathLike[str], *, max_bytes: int | None = None) -> str:
     """A file's text with \\n line ends, from UTF-8, -16 or -32, gzipped or not. Failures are InputErrors."""
+    max_bytes = max_bytes or MAX_BYTES
     try:
         with Path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size

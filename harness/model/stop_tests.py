@@ -39,25 +39,17 @@ def _layer_ends(code: Code, schedule: Schedule) -> NDArray[np.bool_]:
     return ends
 
 
-def resting_checks(code: Code, schedule: Schedule, budget: int, rule: StopRule) -> Indices:
-    """The watched checks that a syndrome test must leave out, or it would fail a right payload.
+def blind_checks(code: Code) -> NDArray[np.bool_]:
+    """Mark the checks that have nothing to say: one of their bits is in no other check, and was never sent."""
+    is_blind = (code.column_degrees == 1) & (code.copies == 0)
+    is_blind[code.payload] = False
+    return np.asarray(np.logical_or.reduceat(is_blind[code.edge_columns], code.check_starts[:-1]))
 
-    A parity bit that lies in one check alone is mended only by updating that check. So the check is left out
-    if it is never updated and the bit was never sent. With no early stop it is also left out if the last
-    iteration's worth of work passes it over.
-    """
-    is_resting = np.ones(code.checks, np.bool_)
-    is_own_parity = code.column_degrees == 1
-    is_own_parity[code.payload] = False
-    if rule.stops_early:
-        is_resting[schedule.checks] = False
-        is_own_parity &= code.copies == 0
-    else:
-        run = schedule.unroll(code, budget)
-        spent = np.cumsum(run.costs(code))
-        first_recent_step = np.searchsorted(spent, spent[-1] - 2 * code.edges, side="right")
-        is_resting[run.checks[run.step_starts[first_recent_step] :]] = False
-    is_resting &= np.logical_or.reduceat(is_own_parity[code.edge_columns], code.check_starts[:-1])
+
+def resting_checks(code: Code, schedule: Schedule, rule: StopRule) -> Indices:
+    """The blind checks that are never updated. A syndrome test leaves them out, or it would fail right payloads."""
+    is_resting = blind_checks(code)
+    is_resting[schedule.checks] = False
     return np.flatnonzero(is_resting[: rule.watched_checks(code)]).astype(np.int32)
 
 

@@ -3,10 +3,9 @@
 import functools
 from collections.abc import Iterator
 
-import numpy as np
-
 from ..model.code import Code
 from ..model.schedule import Schedule
+from ..model.stop_tests import blind_checks
 from .problem import Problem
 from .purposes import difference
 
@@ -29,8 +28,6 @@ def misfits(problem: Problem, schedule: Schedule, *, has_own_decoder: bool) -> I
 
 @functools.lru_cache(16)
 def _unused_checks(code: Code, schedule: Schedule) -> int:
-    """A check with a bit that is in no other check, and was never sent, has nothing to say."""
-    is_blind = (code.column_degrees == 1) & (code.copies == 0)
-    is_unused = ~np.logical_or.reduceat(is_blind[code.edge_columns], code.check_starts[:-1])
+    is_unused = ~blind_checks(code)
     is_unused[schedule.checks[schedule.checks < code.checks]] = False
     return int(is_unused.sum())

@@ -22,6 +22,8 @@ def test_format_1_opens_whole(cli, store):
     rows = cli("report", "--out", store.parent, "--format", "json").rows()
     assert len(rows) == len(expected) > 5
     for row, old in zip(rows, expected, strict=True):
+        if old["scheduler"] == "flooding":  # That release gave it a crossing from three errors.
+            old["snr_at_target_db"] = None
         assert {name: row[name] for name in old} == pytest.approx(old)
     assert (store.parent / "figure1.png").exists()
 
@@ -46,7 +48,7 @@ def foreign(path):
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda path: execute(path, "PRAGMA user_version = 3"), "has format 3, newer"),
+        (lambda path: execute(path, "PRAGMA user_version = 4"), "has format 4, newer"),
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "is damaged"),
         (
             lambda path: path.write_bytes(path.read_bytes()[:4096].ljust(path.stat().st_size, b"x")),

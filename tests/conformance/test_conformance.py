@@ -230,7 +230,7 @@ def test_a_plugin_that_does_not_load_fails(cli):
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
-    [((), "nothing to check"), (("lpb",), "unknown name 'lpb'"), (("lbp", "--code", "nr:k=1"), "needs n=")],
+    [((), "nothing to check"), (("lpb",), "unknown name 'lpb'"), (("lbp", "--code", "nr:k=40"), "needs n=")],
 )
 def test_bad_input(cli, arguments, cause):
     status, _, err = cli("check", *arguments)

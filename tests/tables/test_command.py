@@ -79,7 +79,8 @@ from harness import Receiver, hookimpl
 
 @hookimpl
 def register_receivers():
-    return {stop: lambda stop=stop: Receiver(decoder="min-sum", iterations=2, stop=stop) for stop in ("iteration", "layer", "core")}
+    stops = "iteration", "layer", "core"
+    return {s: lambda s=s: Receiver(decoder="min-sum", iterations=2, stop=s) for s in stops}
 """
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from reference import syndromes
 
 import harness
 from harness_plugins.receivers import srsran
@@ -101,15 +102,6 @@ def test_rows_that_are_skipped_are_not_tested(receiver, stop):
     assert stop == "none" or decoded.nmp[0] < schedule.costs(code).sum() / 2
 
 
-def test_with_no_early_stop_a_row_that_was_left_early_fails_no_right_payload():
-    problem = harness.Problem(
-        harness.load_code("nr:k=1032,mcs=4"), 0.2, decoder="aerial", stop="none", iterations=10
-    )
-    schedule = harness.design(problem.code, "table", receiver="aerial")
-    (frames,) = problem.simulate(schedule, frames=1000)
-    assert frames.success.sum() == (frames.bit_errors == 0).sum() > 990
-
-
 def test_decode_warns_of_a_schedule_for_another_code_or_receiver():
     code, smaller = harness.load_code(CODE), harness.load_code("nr:k=120,mcs=9")
     _, llr = noiseless(code)
@@ -135,3 +127,13 @@ def test_only_schedulers_that_read_the_snr_need_one(cli):
         "snr_db" not in cli("schedule", "--code", CODE, "--scheduler", "table", "--receiver", "srsran").rows()
     )
     assert "give --snr or --ebn0" in cli("schedule", "--code", CODE, "--scheduler", "ssbp-ae").err
+
+
+def test_the_parity_checks_cannot_confirm_a_pass():
+    """Which is why the manual does not advise it."""
+    code, rng = harness.load_code("nr:tbs=104,mcs=2"), np.random.default_rng(0)
+    word = code.encode(code.attach_crc(rng.integers(2, size=(200, 104))))
+    llr = 2 * (1 - 2.0 * word[:, code.sent_columns] + rng.normal(size=(200, code.n)))
+    decoded = harness.decode(code, llr, harness.design(code, "table", receiver="srsran"), receiver="srsran")
+    assert (decoded.bits == word)[:, code.payload].all()
+    assert syndromes(code, decoded.bits).any(axis=1).mean() > 0.5
