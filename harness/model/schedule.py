@@ -16,8 +16,11 @@ from .origin import Origin
 
 MAX_UPDATES = 50_000_000
 MAX_MARGIN = 100
-EXTRA_TESTS_MARGIN = 2
-"""Under CRC 16, it keeps a schedule that tests often from passing more wrong blocks than row order."""
+EXTRA_TESTS_MARGIN = 3
+"""Under CRC 16, it keeps a schedule that tests often from passing more wrong blocks than row order.
+
+A margin of 2 only draws level on some short codes.
+"""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

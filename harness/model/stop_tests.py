@@ -40,14 +40,14 @@ def _layer_ends(code: Code, schedule: Schedule) -> NDArray[np.bool_]:
 
 
 def blind_checks(code: Code) -> NDArray[np.bool_]:
-    """Mark the checks that have nothing to say: one of their bits is in no other check, and was never sent."""
+    """Mark the checks with nothing to say: one of their bits is in no other check, and was never sent."""
     is_blind = (code.column_degrees == 1) & (code.copies == 0)
     is_blind[code.payload] = False
     return np.asarray(np.logical_or.reduceat(is_blind[code.edge_columns], code.check_starts[:-1]))
 
 
 def resting_checks(code: Code, schedule: Schedule, rule: StopRule) -> Indices:
-    """The blind checks that are never updated. A syndrome test leaves them out, or it would fail right payloads."""
+    """The blind checks that are never updated. A syndrome test with them would fail right payloads."""
     is_resting = blind_checks(code)
     is_resting[schedule.checks] = False
     return np.flatnonzero(is_resting[: rule.watched_checks(code)]).astype(np.int32)

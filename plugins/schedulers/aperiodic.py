@@ -11,7 +11,7 @@ from .link_family import all_links, one_link, short_codes
 from .plain import seeded
 
 RECEIVER_SPAN_DB = 6.0
-_CRC_16_MARGIN = 2
+_CRC_16_MARGIN = 3
 
 
 def aperiodic(

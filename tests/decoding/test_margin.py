@@ -37,7 +37,7 @@ def test_only_the_last_test_passes_a_posterior_below_the_margin(code, decoder, u
         assert (decoded.success, decoded.tests) == (True, tests)
 
 
-@pytest.mark.parametrize(("crc", "margin"), [("16", 2), ("24a", 1), ("24b", 1)])
+@pytest.mark.parametrize(("crc", "margin"), [("16", 3), ("24a", 1), ("24b", 1)])
 @pytest.mark.parametrize("scheduler", ["table", "aperiodic:effort=1"])
 def test_extra_tests_get_a_margin_under_crc_16_alone(scheduler, crc, margin):
     code = dataclasses.replace(CODE, crc=crc)
@@ -51,5 +51,5 @@ def test_the_store_and_schedule_files_keep_the_margin(cli, no_report):
     assert cli("run", *flags, "--frames", 64, "--out", "store").status == 0
     for name in "s.json", "s.txt":
         assert cli("schedule", *flags, "--store", "store", "--out", name).status == 0
-        assert harness.read_schedule(name, code).margin == 2
+        assert harness.read_schedule(name, code).margin == 3
         assert harness.read_schedule(name, code) == harness.design(code, "table", receiver="srsran")

@@ -102,7 +102,7 @@ def test_cutting_a_table_is_announced_even_from_the_store(cli, monkeypatch):
             "table", "--receiver", "srsran", "--scheduler", f"table:path={srsran().table}", "--iterations", 3
         )
         assert "made for 6 iterations, and is used with 3 iterations; its entries are cut short" in result.err
-        assert (result.rows()["iterations"], result.rows()["margin"]) == (3, 2)
+        assert (result.rows()["iterations"], result.rows()["margin"]) == (3, 3)
 
 
 def test_an_entry_without_a_core_row_is_not_exported(cli, monkeypatch):

@@ -91,6 +91,6 @@ def test_the_header_says_what_it_was_made_for(cli):
         "STOP": '"crc"',
         "PERIODIC": "0",
         "LATENCY": "0",
-        "MARGIN": "2",
+        "MARGIN": "3",
     }
     assert macros.items() >= expected.items()
