@@ -166,7 +166,7 @@ def run_plan(
     bits, saturations = np.zeros((len(llr), words_of(code), GROUP), np.uint32), np.zeros(1, np.int64)
     inputs = (
         code.columns,
-        (code.check_starts, code.edge_columns, code.payload if reads_payload else code.copies[:0]),
+        (code.check_starts, code.edge_columns, plan.read_columns),
         (
             plan.checks,
             plan.flags,

@@ -26,6 +26,8 @@ class Plan(NamedTuple):
     overlapping: bool
     """Whether some step holds checks that share a column."""
     rule: StopRule
+    read_columns: Indices
+    """Those that a test reads afresh. Empty for a syndrome, which is followed as bits flip."""
     margin: int = 1
     """For the tests that are flagged NEEDS_MARGIN."""
 
@@ -48,6 +50,7 @@ def make_plan(code: Code, schedule: Schedule, budget: int, rule: StopRule) -> Pl
         fingerprints=fingerprints(code, rule, resting),
         overlapping=_overlapping(code, schedule),
         rule=rule,
+        read_columns=code.payload if rule.reads_payload else code.payload[:0],
         margin=schedule.margin,
     )
 

@@ -70,7 +70,7 @@ class Trials:
         flags = np.full(len(checks), ENDS_STEP, np.uint8)
         flags[ends] |= TESTS
         stages = repacking_stages(code, spent, ends[ends >= 0])
-        plan = Plan(checks, flags, spent, stages, self._no_fingerprints, False, SENT_ZEROS)
+        plan = Plan(checks, flags, spent, stages, self._no_fingerprints, False, SENT_ZEROS, code.payload)
         result = run_plan(code, plan, self._decoder, self._llr, self.frames)
         places = np.searchsorted(np.r_[0, spent][ends + 1], result.nmp)
         return np.where(result.success, places, len(ends)).astype(np.int64)
