@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from .files.tables import read_table as read_table
     from .files.text import read_text as read_text
     from .model.channel import Channel as Channel
-    from .model.channel import Receiver as Receiver
     from .model.code import Code as Code
     from .model.decoder import Check as Check
     from .model.decoder import Decoder as Decoder
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
     from .model.metrics import FrameMetric as FrameMetric
     from .model.metrics import Frames as Frames
     from .model.metrics import ScheduleMetric as ScheduleMetric
+    from .model.receiver import Receiver as Receiver
     from .model.schedule import Schedule as Schedule
     from .registry.hookspecs import hookimpl as hookimpl
     from .registry.problem import Problem as Problem
@@ -38,7 +38,8 @@ _HOMES = {
     "files.schedules": ("read_schedule",),
     "files.tables": ("read_table",),
     "files.text": ("read_text",),
-    "model.channel": ("Channel", "Receiver"),
+    "model.channel": ("Channel",),
+    "model.receiver": ("Receiver",),
     "model.code": ("Code",),
     "model.decoder": ("Check", "Decoder", "NumberFormat"),
     "model.dynamic": ("DynamicSchedule",),

@@ -15,12 +15,13 @@ from .campaign.execution import execute
 from .campaign.request import Request
 from .campaign.runner import Campaign
 from .campaign.statistics import DEFAULT_TARGET_BLER, summarise
-from .errors import InputError
+from .errors import InputError, NotApplicable
 from .model.code import Code
 from .model.decoder import Decoder
 from .model.dynamic import DynamicSchedule
 from .model.schedule import Schedule
 from .registry.problem import design_for, design_without_snr, pose
+from .registry.receiver_limits import as_followed
 from .registry.registry import Registry, with_plugins
 from .registry.suitability import misfits
 
@@ -154,6 +155,11 @@ def decode(
         raise InputError(
             f"a schedule comes from design() or Schedule.periodic(), not {type(schedule).__name__}"
         )
+    if problem.periodic or not problem.test_anywhere:
+        try:
+            schedule = as_followed(problem, schedule)
+        except NotApplicable as reason:
+            raise InputError(f"the receiver {receiver} cannot follow this schedule: {reason}") from None
     rule = decoder if isinstance(decoder, Decoder) else problem.check_rule
     decoded = Decoded(*decode_array(problem, schedule, rule, llr, layout, llr_step))
     if isinstance(schedule, Schedule):

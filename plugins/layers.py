@@ -10,16 +10,6 @@ from harness import Code, Problem, Schedule
 CORE_ROWS = 4
 
 
-def blocks_of(code: Code) -> NDArray[np.bool_]:
-    """(layers, block columns): which blocks hold an edge. Blocks of filler bits alone do not."""
-    layers = code.layers
-    assert code.shifts is not None
-    assert code.lifted_columns is not None
-    present = np.zeros((layers, code.shifts.shape[1]), np.bool_)
-    present[code.check_layers[code.edge_checks], code.lifted_columns[code.edge_columns] // code.z] = True
-    return present
-
-
 def layer_degrees(code: Code) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
     """Each layer's degree d, and its edges p to punctured columns: the largest among its checks."""
     return layer_maxima(code, code.check_degrees), layer_maxima(code, code.punctured_degrees)
@@ -40,9 +30,3 @@ def sorted_order(
         return Schedule.periodic(np.lexsort(keys(np.arange(code.checks), *of_check)))
     of_layer = (layer_maxima(code, values) for values in of_check)
     return Schedule.periodic(code.expand(np.lexsort(keys(np.arange(code.layers), *of_layer))))
-
-
-def stall_cycles(code: Code, latency: int) -> NDArray[np.int64]:
-    """[a, b]: the cycles that a pipeline idles when layer b follows layer a (arXiv:2505.19027)."""
-    blocks = blocks_of(code).astype(np.int64)
-    return np.asarray(np.maximum(latency - (blocks.sum(axis=1) - blocks @ blocks.T), 0))

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from ..digest import digest
 from ..model.schedule import Schedule
-from ..model.stop_rules import DEFAULT_TEST_COST
+from ..model.stop_rules import DEFAULT_TEST_COST, StopRule, stop_rule
 from .tally import Tally
 
 Layering = Literal["split", "whole", "listed"]
@@ -42,6 +42,7 @@ class Cell:
     design_snr_db: float | None = None
     """None if the schedule was designed at the cell's own SNR."""
     test_cost: float = DEFAULT_TEST_COST
+    latency: int = 0
     design_seconds: float | None = None
     layering: Layering | None = None
     """None in a store of format 1."""
@@ -76,9 +77,31 @@ class Cell:
         return sum(batch.microseconds for batch in self.batches) / 1e6
 
     @property
+    def stop_rule(self) -> StopRule:
+        return stop_rule(self.stop)
+
+    @property
+    def test_price(self) -> float:
+        return self.test_cost * self.k
+
+    @property
+    def has_own_cost(self) -> bool:
+        """Whether its cost is something other than its NMP."""
+        return bool(
+            self.latency or (self.stop_rule.counts_tests and (self.test_cost or self.stop_rule.reads_payload))
+        )
+
+    @property
+    def is_judged_by_bler(self) -> bool:
+        """With no early stop every schedule spends about the same, unless stalls tell them apart."""
+        return not self.stop_rule.stops_early and not self.latency
+
+    @property
     def _link(self) -> tuple[object, ...]:
         """Empty for the settings that a store of format 1 knew."""
         link = self.channel, self.receiver, self.design_snr_db, self.test_cost
+        if self.latency:
+            return *link, self.latency
         return () if link == (Cell.channel, None, None, DEFAULT_TEST_COST) else link
 
     @property

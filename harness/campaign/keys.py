@@ -23,12 +23,14 @@ class DesignKeys(NamedTuple):
 
 
 def problem_key(problem: Problem) -> str:
-    """Of the frames, the budget and the stop rule."""
+    """Of the frames, the budget, the stop rule and what is counted."""
     settings: tuple[object, ...] = problem.snr_db, problem.iterations, problem.stop, problem.seed
     if not problem.link.is_awgn:
         settings += (problem._plugins.bind("channel", problem.channel).key,)
     if problem.code.qm > 2:  # Up to QPSK, max-log is exact.
         settings += (problem.link.demapper,)
+    if problem.latency:
+        settings += ("latency", problem.latency)
     return digest(RESULTS_VERSION, problem.code.structure_digest, settings)
 
 
@@ -42,6 +44,8 @@ def design_keys(problem: Problem, scheduler: Bound, decoder: Bound) -> DesignKey
     key = digest(problem_key(problem), scheduler.key)
     if problem.whole_layers or problem.stop_rule.counts_tests:
         key = digest(key, problem.whole_layers, problem.test_cost)
+    if problem.periodic or not problem.test_anywhere:
+        key = digest(key, problem.periodic, problem.test_anywhere)
     shared = digest(key, "any decoder")
     if decoder.entry.name == DEFAULT_DECODER and problem.receiver is None:
         return DesignKeys(key, shared)

@@ -127,9 +127,9 @@ def _fitted(text: str) -> str:
 
 def _result(cell: Cell) -> str:
     tally = Tally.total(cell.batches)
-    cost = (tally.strata.sum() + cell.test_cost * cell.k * tally.test_strata.sum()) / tally.frames
+    cost = tally.cost_strata(cell.test_price).sum() / tally.frames
     name = f"{cell.label}, {cell.snr_db:.4g} dB"
-    unit = "cost" if cell.stop == "crc" else "NMP"
+    unit = "cost" if cell.has_own_cost else "NMP"
     return (
         f"{name:<28} {cell.scheduler:<17} {unit} {cost:>9,.0f}  BLER {tally.block_errors / tally.frames:.1e}"
     )

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..files.text import read_text
-from .statistics import Row
+from .statistics import Row, counts_tests
 
 SIGMAS = 4
 _TAIL = math.erfc(SIGMAS / math.sqrt(2)) / 2
@@ -94,7 +94,7 @@ def judge(published: Published, fresh: Sequence[Row]) -> Iterator[Verdict]:
             *name, "NMP as published", f"{new['nmp']:.1f}", f"{old['nmp']:.1f} ± {margin:.1f}", agrees
         )
 
-        if new["stop"] == "crc":
+        if counts_tests(new):
             margin = _margin(new, old, "cost_reduction_se")
             saved, before = new["cost_reduction"], old["cost_reduction"]
             agrees = abs(saved - before) <= margin

@@ -23,7 +23,7 @@ CORE_METRICS = ("nmp", "bler", "ber")
 DEFAULT_FRAMES = 100_000
 DEFAULT_FRAMES_WITH_ERRORS = 10_000_000
 MAX_FRAMES = 10**12
-_SETTINGS = ("decoder", "channel", "snr_db", "iterations", "stop", "seed", "test_cost")
+_SETTINGS = ("decoder", "channel", "snr_db", "iterations", "stop", "seed", "test_cost", "latency")
 
 
 @dataclass(frozen=True, kw_only=True)

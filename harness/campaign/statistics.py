@@ -9,6 +9,7 @@ import numpy as np
 
 from ..model.code import Code
 from ..model.metrics import FrameMetric, Frames
+from ..model.stop_rules import stop_rule
 from .binomial import CLEAR, PROBABLE, Losses, binomial_interval
 from .cell import Cell
 from .crossings import Estimate, crossing, gain
@@ -37,6 +38,7 @@ FIELDS = (
     *("blocks", "tb_bler"),
     *("snr_at_target_low_db", "snr_at_target_high_db", "gain_low_db", "gain_high_db"),
     "bler_warning",
+    *("latency", "cycles"),
 )
 
 
@@ -109,10 +111,8 @@ def paired_reduction(
     if not (pairs := _shared_batches(cell, baseline)):
         return None, None
     strata = min(STRATA, pairs[0][0].frames)
-    price = cell.test_cost * cell.k if by_cost else 0
-    ours, theirs = np.sum([[t.strata + price * t.test_strata for t in pair] for pair in pairs], axis=0)[
-        :, :strata
-    ]
+    sums = [[t.cost_strata(cell.test_price) if by_cost else t.strata for t in pair] for pair in pairs]
+    ours, theirs = np.sum(sums, axis=0)[:, :strata]
     ratio = ours.sum() / theirs.sum()
     if strata < 2:
         return float(1 - ratio), None
@@ -172,6 +172,10 @@ def estimate_in(row: Row, name: str) -> Estimate:
     return Estimate(*(row[field] for field in _fields(name, Estimate())))
 
 
+def counts_tests(row: Row) -> bool:
+    return stop_rule(row["stop"]).counts_tests
+
+
 def is_hopeless(row: Row) -> bool:
     """Whether the row's whole case is left out of rankings."""
     return str(row["unranked"]).startswith(_HOPELESS)
@@ -205,7 +209,7 @@ def _warn_of_losses(contest: Sequence[Cell], baseline: Cell | None, rows: dict[C
 
 def _own_figures(cell: Cell) -> Row:
     row: Row = {name: getattr(cell, name) for name in _DESCRIBED + _SETTINGS + _LINK}
-    row |= {"dynamic": cell.is_dynamic, "frames": 0, "blocks": cell.blocks}
+    row |= {"dynamic": cell.is_dynamic, "frames": 0, "blocks": cell.blocks, "latency": cell.latency}
     row["note"] = cell.note or "; ".join(dict.fromkeys(cell.caveats))
     row |= {f"printed_{name}": value for name, value in cell.printed.items()}
     if not cell.batches or cell.status == "failed":
@@ -220,7 +224,9 @@ def _own_figures(cell: Cell) -> Row:
     row["choice_reads"] = tally.reads / tally.frames
     row["tests"] = int(tally.test_strata.sum()) / tally.frames
     if row.get("nmp") is not None:
-        row["cost"] = row["nmp"] + cell.test_cost * cell.k * row["tests"]
+        work = int(tally.work_strata.sum()) / tally.frames if cell.latency else row["nmp"]
+        row["cost"] = work + cell.test_price * row["tests"]
+        row["cycles"] = row["cost"] / (2 * cell.z) if cell.latency else None
     if "nmp" in cell.printed and row.get("nmp") is not None:
         row["nmp_vs_printed"] = row["nmp"] / cell.printed["nmp"] - 1
     return row

@@ -1,13 +1,12 @@
 """Suite files: a list of codes, each with its SNR."""
 
 import math
-import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, unknown_name
-from ..files.text import read_text
+from ..errors import InputError
+from ..files.toml import check_keys, read_toml
 from ..registry.registry import Registry
 
 FORMAT = 1
@@ -25,13 +24,6 @@ _SETTINGS: dict[str, Any] = {
 }
 _SUITE_KEYS = {"format": int, "description": str, "case": list, **_SETTINGS}
 _CASE_KEYS = {"code": str, "label": str, "printed": dict, **_SETTINGS}
-_KINDS = {
-    int: "a whole number",
-    float: "a number",
-    str: "text in quotes",
-    list: "a list of [[case]] tables",
-    dict: "a table",
-}
 
 
 @dataclass(frozen=True)
@@ -93,19 +85,11 @@ def load_suite(registry: Registry, name: str) -> list[Case]:
         Path(name).suffix or Path(name).is_file()
     )
     path: Path = Path(name) if is_file else registry.bind("suite", name).build()
-    text = read_text(path)
-    try:
-        return _cases(tomllib.loads(text), path)
-    except RecursionError:
-        raise InputError(f"{path}: its brackets are nested too deeply for a suite") from None
-    except (tomllib.TOMLDecodeError, InputError) as error:
-        raise InputError(f"{path}: {error}") from None
+    return read_toml(path, FORMAT, lambda suite: _cases(suite, path))
 
 
 def _cases(suite: dict[str, Any], path: Path) -> list[Case]:
-    if suite.get("format", FORMAT) != FORMAT:
-        raise InputError(f"it has format {suite['format']!r}, and this release reads format {FORMAT}")
-    _check_keys(suite, _SUITE_KEYS)
+    check_keys(suite, _SUITE_KEYS)
     if not suite.get("case"):
         raise InputError("it has no [[case]]")
     cases = []
@@ -118,7 +102,7 @@ def _cases(suite: dict[str, Any], path: Path) -> list[Case]:
 
 
 def _case(table: Any, suite: dict[str, Any], origin: str, folder: Path) -> Case:
-    _check_keys(table, _CASE_KEYS)
+    check_keys(table, _CASE_KEYS)
     if "code" not in table:
         raise InputError("the key 'code' is missing")
     levels = "snr_db", "ebn0_db"
@@ -127,23 +111,10 @@ def _case(table: Any, suite: dict[str, Any], origin: str, folder: Path) -> Case:
     if all(key in settings for key in levels):
         raise InputError("give snr_db or ebn0_db, not both")
     for printed in table.get("printed", {}).values():
-        _check_keys(printed, {"nmp": object, "bler": object})
+        check_keys(printed, {"nmp": object, "bler": object})
         if not all(type(value) in (int, float) and 0 < value < math.inf for value in printed.values()):
             raise InputError(f"printed values must be positive numbers, not {printed}")
     settings |= {key: parse_levels(settings[key]) for key in levels if key in settings}
+    if "receiver" in settings and settings["receiver"].lower().partition(":")[0].endswith(".toml"):
+        settings["receiver"] = str(folder / settings["receiver"])
     return Case(origin=origin, folder=folder, **settings)
-
-
-def _check_keys(table: Any, kinds: dict[str, Any]) -> None:
-    if not isinstance(table, dict):
-        raise InputError(f"expected a table of {', '.join(kinds)}, found {table!r}")
-    for key, value in table.items():
-        if key not in kinds:
-            raise unknown_name("key", key, kinds)
-        if isinstance(value, str) and "\ufffd" in value:
-            raise InputError(f"{key} = {value!r} is in a legacy code page; save the file as UTF-8")
-        if kinds[key] is not object and kinds[key] not in (
-            type(value),
-            float if type(value) is int else None,
-        ):
-            raise InputError(f"{key} must be {_KINDS[kinds[key]]}, not {value!r}")

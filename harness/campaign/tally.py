@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 STRATA = 64
 _ERROR_BITS = 20
-_SUMMED = ("strata", "saturations", "reads", "test_strata", "microseconds")
+_SUMMED = ("strata", "saturations", "reads", "test_strata", "work_strata", "microseconds")
+_HAS_WORK = -1
+"""Ends a stored batch that holds its `work_strata`, where a time could never be negative."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,9 @@ class Tally:
     saturations: int
     reads: int
     test_strata: NDArray[np.int64]
-    """CRC tests, summed like `strata`."""
+    """Counted tests, summed like `strata`."""
+    work_strata: NDArray[np.int64]
+    """The cost without tests, summed like `strata`. It differs from that only with a latency."""
     microseconds: int = 0
 
     @classmethod
@@ -36,10 +40,14 @@ class Tally:
         reads: int,
         tests: np.ndarray | None = None,
         microseconds: int = 0,
+        work: np.ndarray | None = None,
     ) -> Self:
         outcomes, counts = np.unique((nmp << _ERROR_BITS | bit_errors) << 1 | success, return_counts=True)
         test_strata = _by_stratum(0 * nmp if tests is None else tests)
-        return cls(outcomes, counts, _by_stratum(nmp), saturations, reads, test_strata, microseconds)
+        work_strata = _by_stratum(nmp if work is None else work)
+        return cls(
+            outcomes, counts, _by_stratum(nmp), saturations, reads, test_strata, work_strata, microseconds
+        )
 
     @classmethod
     def total(cls, parts: Sequence["Tally"]) -> Self:
@@ -69,20 +77,34 @@ class Tally:
     def block_errors(self) -> int:
         return int(self.counts[self.bit_errors > 0].sum())
 
+    def cost_strata(self, test_price: float) -> NDArray[np.float64]:
+        return np.asarray(self.work_strata + test_price * self.test_strata, np.float64)
+
     def to_bytes(self) -> bytes:
         steps = np.diff(self.outcomes, prepend=0)
         head = np.r_[self.saturations, self.reads, self.strata, steps, self.counts]
-        return pack(np.r_[head, self.test_strata, self.microseconds])
+        numbers = np.r_[head, self.test_strata, self.microseconds]
+        is_plain = np.array_equal(self.work_strata, self.strata)
+        return pack(numbers if is_plain else np.r_[numbers, self.work_strata, _HAS_WORK])
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        numbers = unpack(data)
+        numbers, work_strata = unpack(data), None
+        if numbers[-1] == _HAS_WORK:
+            numbers, work_strata = np.split(numbers[:-1], [-STRATA])
         if len(numbers) % 2 == 0:  # Format 1 has no tests and no time.
             numbers = np.pad(numbers, (0, STRATA + 1))
         strata, outcomes, test_strata = np.split(numbers[2:-1], [STRATA, -STRATA])
         steps, counts = outcomes.reshape(2, -1)
         return cls(
-            np.cumsum(steps), counts, strata, int(numbers[0]), int(numbers[1]), test_strata, int(numbers[-1])
+            outcomes=np.cumsum(steps),
+            counts=counts,
+            strata=strata,
+            saturations=int(numbers[0]),
+            reads=int(numbers[1]),
+            test_strata=test_strata,
+            work_strata=strata if work_strata is None else work_strata,
+            microseconds=int(numbers[-1]),
         )
 
 

@@ -164,7 +164,9 @@ def decode_batch(
         result = prepared(received.llr, received.frames)
         counts = result.saturations, result.reads, result.tests, round(1e6 * (time.perf_counter() - began))
         errors = bit_errors(problem.code, received, result.bits)
-        parts[i].append(Tally.of(result.nmp, errors, result.success, *counts))
+        schedule, _ = entrants[i]
+        work = problem.prices.work(schedule, result.nmp) if isinstance(schedule, Schedule) else None
+        parts[i].append(Tally.of(result.nmp, errors, result.success, *counts, work=work))
 
     def decode_all() -> None:
         for soft_buffer, decoders in sharing.items():

@@ -70,11 +70,15 @@ problem_options = _together(
         "--iterations", type=int, help="A budget of this many times 2 × edges messages.  [default: 5]"
     ),
     click.option(
-        "--stop", metavar="RULE", help="check, layer, iteration, core, crc or none.  [default: check]"
+        "--stop",
+        metavar="RULE",
+        help="check, layer, iteration, core, crc, syndrome, core-syndrome or none.  [default: check]",
     ),
-    named_option("--receiver", help="A real receiver's decoder, demapper, stop rule and iterations."),
+    named_option("--receiver", help="A real decoder's settings: srsran, aerial, a plugin's or FILE.toml."),
     named_option("--channel", help="awgn, rayleigh or a plugin's.  [default: awgn]"),
-    click.option("--test-cost", type=float, help="Messages per payload bit for a CRC test.  [default: 0.25]"),
+    click.option(
+        "--test-cost", type=float, help="Messages per payload bit for a test.  [default: 0.25 for a CRC]"
+    ),
     click.option("--seed", type=int, default=0, show_default=True, help="Fixes the frames and the searches."),
 )
 output_options = _together(

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import InputError, unknown_name
 from ..model.schedule import MAX_MARGIN
-from ..model.settings import MAX_ITERATIONS, MAX_LATENCY, whole_number
+from ..model.settings import MAX_ITERATIONS, MAX_LATENCY, checked_test_cost, whole_number
 from ..model.stop_rules import stop_rule
 from ..model.table import PAIRS, Pair, Table, TableEntry, entry_name
 from .text import read_text
@@ -19,7 +19,12 @@ MAX_STEPS = 200_000
 """In one entry. No budget that the simulation takes is longer."""
 _ENTRY_KEYS = ("bg", "rows", "layers", "tests")
 _RANGES = {"iterations": (1, MAX_ITERATIONS), "latency": (0, MAX_LATENCY), "margin": (1, MAX_MARGIN)}
-_KINDS = {"receiver": (str, "text"), "decoder": (str, "text"), "periodic": (bool, "true or false")}
+_KINDS = {
+    "receiver": (str, "text"),
+    "decoder": (str, "text"),
+    "periodic": (bool, "true or false"),
+    "test_anywhere": (bool, "true or false"),
+}
 
 
 def read_table(path: str | os.PathLike[str]) -> Table:
@@ -69,6 +74,8 @@ def _check_fields(fields: dict[str, Any]) -> None:
                 raise InputError(f"{name} must be {wanted}, not {value!r:.40}")
         elif name == "stop":
             stop_rule(value)
+        elif name == "test_cost":
+            checked_test_cost(value)
 
 
 def _entries(items: Any) -> dict[Pair, TableEntry]:

@@ -1,16 +1,13 @@
-"""What lies between the modulator and the decoder, and a receiver's fixed settings."""
+"""What lies between the modulator and the decoder."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import unknown_name
-from .origin import Purpose
-from .stop_rules import stop_rule
 
 Demapper: TypeAlias = Literal["exact", "max-log"]
 DEMAPPERS = ("exact", "max-log")
@@ -37,27 +34,3 @@ class Channel:
     @property
     def is_awgn(self) -> bool:
         return self.fading is None and self.apply is None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Receiver:
-    """The settings of a real decoder, which updates whole layers. A run's flags override them."""
-
-    decoder: str
-    """A registered decoder, with any options."""
-    iterations: int
-    stop: str = "crc"
-    demapper: Demapper = "max-log"
-    table: Path | None = None
-    """Its published table of schedules."""
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.decoder, str):
-            raise TypeError(f"a receiver gives its decoder by name, not as {type(self.decoder).__name__}")
-        stop_rule(self.stop)
-        if self.demapper not in DEMAPPERS:
-            raise unknown_name("demapper", str(self.demapper), DEMAPPERS)
-
-    @property
-    def _purpose(self) -> Purpose:
-        return Purpose(self.decoder, self.iterations, self.stop, periodic=False, latency=0)

@@ -289,6 +289,21 @@ class Code:
         """Layer i holds the checks from layer_starts[i] up to layer_starts[i + 1]."""
         return frozen(np.searchsorted(self.check_layers, np.arange(self.layers + 1)))  # type: ignore[no-any-return]
 
+    @cached_property
+    def layer_messages(self) -> NDArray[np.int64]:
+        """The messages that updating each layer passes."""
+        return frozen(2 * np.diff(self.check_starts[self.layer_starts]), np.int64)  # type: ignore[no-any-return]
+
+    @cached_property
+    def layer_blocks(self) -> NDArray[np.bool_]:
+        """(layers, block columns): which blocks hold an edge. Blocks of filler bits alone do not."""
+        layers = self.layers
+        assert self.shifts is not None
+        assert self.lifted_columns is not None
+        present = np.zeros((layers, self.shifts.shape[1]), np.bool_)
+        present[self.check_layers[self.edge_checks], self.lifted_columns[self.edge_columns] // self.z] = True
+        return frozen(present, np.bool_)  # type: ignore[no-any-return]
+
     def expand(self, layers: ArrayLike) -> Indices:
         """The checks of the given layers, each layer in row order."""
         return ranges(self.layer_starts, integers(layers, "layers", 0, self.layers - 1))

@@ -6,13 +6,15 @@ from .code import Code
 
 
 class Purpose(NamedTuple):
-    """The settings of a receiver on which a table depends. None where they are not known."""
+    """The settings of a receiver on which a table depends. None where they are unknown or do not apply."""
 
     decoder: str | None = None
     iterations: int | None = None
     stop: str | None = None
     periodic: bool | None = None
     latency: int | None = None
+    test_anywhere: bool | None = None
+    test_cost: float | None = None
 
     def completed_by(self, other: "Purpose") -> "Purpose":
         return other._replace(**{name: value for name, value in self._asdict().items() if value is not None})

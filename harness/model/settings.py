@@ -11,6 +11,7 @@ from ..digest import generator
 from ..errors import InputError
 from .channel import Channel
 from .code import Code
+from .prices import Prices
 from .schedule import MAX_UPDATES
 from .stop_rules import DEFAULT_TEST_COST, StopRule, stop_rule
 
@@ -20,10 +21,23 @@ MAX_SNR_DB = 300
 MAX_TEST_COST = 1000
 
 
+class _Unset(float):
+    """A default that can be told from the same number given."""
+
+
+_BY_STOP_RULE = _Unset(DEFAULT_TEST_COST)
+
+
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
         raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {value!r}")
     return int(value)
+
+
+def checked_test_cost(value: Any) -> float:
+    if not (isinstance(value, numbers.Real) and 0 <= float(value) <= MAX_TEST_COST):
+        raise InputError(f"the test cost must be from 0 to {MAX_TEST_COST}, not {value!r}")
+    return float(value)
 
 
 @dataclass(frozen=True)
@@ -36,8 +50,8 @@ class Settings:
     iterations: int = field(default=5, kw_only=True)
     stop: str = field(default="check", kw_only=True)
     seed: int = field(default=0, kw_only=True)
-    test_cost: float = field(default=DEFAULT_TEST_COST, kw_only=True)
-    """The messages that a CRC test is worth, for each payload bit."""
+    test_cost: float = field(default=_BY_STOP_RULE, kw_only=True)
+    """The messages that a counted test is worth, for each payload bit. By default 0.25 for a CRC."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.code, Code):
@@ -55,16 +69,35 @@ class Settings:
         if self.stop_rule.watches == "crc" and not self.code.crc:
             raise InputError(
                 "the stop rule 'crc' needs a code with a CRC: "
-                "add crc=24b to an nr: code, or use --stop iteration"
+                "add crc=24b to an nr: code, or use another stop rule if you use no table"
             )
-        if not (isinstance(self.test_cost, numbers.Real) and 0 <= self.test_cost <= MAX_TEST_COST):
-            raise InputError(f"the test cost must be from 0 to {MAX_TEST_COST}, not {self.test_cost!r}")
-        object.__setattr__(self, "test_cost", float(self.test_cost))
+        test_cost = self.stop_rule.default_test_cost if self.test_cost is _BY_STOP_RULE else self.test_cost
+        object.__setattr__(self, "test_cost", checked_test_cost(test_cost))
 
     @property
     def stop_rule(self) -> StopRule:
         """What `stop` names."""
         return stop_rule(self.stop)
+
+    @property
+    def periodic(self) -> bool:
+        """Whether only one permutation of the rows, repeated, will do."""
+        return False
+
+    @property
+    def test_anywhere(self) -> bool:
+        """If not, counted tests follow each iteration's worth of work, whatever a schedule marks."""
+        return True
+
+    @property
+    def latency(self) -> int:
+        """Of the decoder's pipeline, in cycles."""
+        return 0
+
+    @cached_property
+    def prices(self) -> Prices:
+        test = self.test_cost * self.code.k if self.stop_rule.counts_tests else 0.0
+        return Prices(self.code, test, self.latency)
 
     @property
     def link(self) -> Channel:

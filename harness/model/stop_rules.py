@@ -20,6 +20,8 @@ class StopRule:
     """All checks, those of the first four layers, the payload's CRC, or whether the payload is all zeros."""
     when: Literal["step", "layer", "iteration", "marks", "end"]
     """After what it tests. `marks` are a schedule's own tests, or without any, each iteration."""
+    default_test_cost: float = DEFAULT_TEST_COST
+    """It matters only where tests are counted."""
 
     @property
     def stops_early(self) -> bool:
@@ -62,6 +64,8 @@ STOP_RULES = {
         StopRule("core", "core", "step"),
         StopRule("none", "syndrome", "end"),
         StopRule("crc", "crc", "marks"),
+        StopRule("syndrome", "syndrome", "marks", default_test_cost=0.0),
+        StopRule("core-syndrome", "core", "marks", default_test_cost=0.0),
     )
 }
 SENT_ZEROS = StopRule("sent zeros", "zeros", "marks")

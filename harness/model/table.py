@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .code import CORE_LAYERS, Code
 from .origin import Purpose
@@ -52,13 +52,27 @@ def row_blocks(code: Code) -> NDArray[np.int64]:
     return np.asarray((code.shifts >= 0).sum(axis=1), np.int64)
 
 
-def flaws(pair: Pair, entry: TableEntry, blocks: NDArray[np.int64], iterations: int | None) -> list[str]:
-    """What is wrong with an entry that was made for so many iterations."""
+def iteration_ends(layers: ArrayLike, blocks: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The positions in a sequence at which it has done as much work again as one pass over its rows."""
+    rows = np.asarray(layers)
+    iterations_done = np.cumsum(blocks[rows]) // blocks[np.unique(rows)].sum()
+    return np.flatnonzero(np.diff(iterations_done, prepend=0))
+
+
+def flaws(pair: Pair, entry: TableEntry, blocks: NDArray[np.int64], purpose: Purpose) -> list[str]:
+    """What is wrong with an entry, for the purpose that its table states."""
+    iterations = purpose.iterations
     found, subject = [], f"the entry for {entry_name(pair)}"
     if missing := sorted({*range(CORE_LAYERS)} - {*entry.layers}):
         found.append(f"{subject} never updates core row {missing[0]}, which every block needs")
     if iterations is not None and (work := blocks[entry.layers].sum() / blocks.sum()) > iterations:
         found.append(f"{subject} is {work:.2f} iterations long, beyond the budget of {iterations}")
+    order = entry.layers[: len(blocks)]
+    is_periodic = len({*order}) == len(blocks) and np.array_equal(
+        entry.layers, np.resize(order, len(entry.layers))
+    )
+    if purpose.periodic and not is_periodic:
+        found.append(f"{subject} is not one order of its rows, repeated")
     return found
 
 
@@ -69,17 +83,20 @@ def has_parity(code: Code) -> NDArray[np.bool_]:
     return (rows > 0) | (np.arange(code.layers) < CORE_LAYERS)
 
 
-def follow_entry(entry: TableEntry, code: Code, *, budget: int, more_iterations: int) -> Schedule:
+def follow_entry(
+    entry: TableEntry, code: Code, *, budget: int, more_iterations: int, periodic: bool
+) -> Schedule:
     """The entry without the rows that have no parity bit, and then passes in row order, within the budget.
 
-    There is a pass for each of `more_iterations`, and as many more as the skipped updates pay for.
+    There is a pass for each of `more_iterations`, and as many more as the skipped updates pay for. A periodic
+    entry keeps to its own order in them.
     """
     blocks, is_live, listed = row_blocks(code), has_parity(code), np.array(entry.layers)
-    live_rows, is_kept = np.flatnonzero(is_live), is_live[listed]
+    order = listed[: code.layers] if periodic else np.arange(code.layers)
+    live_rows, is_kept = order[is_live[order]], is_live[listed]
     passes = more_iterations + blocks[listed[~is_kept]].sum() // blocks[live_rows].sum()
     layers = np.r_[listed[is_kept], np.tile(live_rows, passes)]
-    messages = 2 * np.diff(code.check_starts[code.layer_starts])
-    layers = layers[np.cumsum(messages[layers]) <= budget]
+    layers = layers[np.cumsum(code.layer_messages[layers]) <= budget]
     if entry.tests is None:
         return Schedule.of_layers(code, layers)
     # A test after a skipped layer moves to the one before it.

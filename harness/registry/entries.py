@@ -3,17 +3,18 @@
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, NotApplicable, PluginError
 from ..fingerprint.imported import callable_fingerprint, package_fingerprint
-from ..model.channel import Channel, Receiver
+from ..model.channel import Channel
 from ..model.code import Code
 from ..model.decoder import Decoder
 from ..model.dynamic import DynamicSchedule
 from ..model.metrics import DensityMetric, FrameMetric, ScheduleMetric
+from ..model.receiver import Receiver
 from ..model.schedule import Schedule, revalidated
 from ..model.settings import Settings
 from .blame import explain, is_invalid_value
@@ -75,6 +76,8 @@ class Bound:
     key: str
     """Equal for the same code, options and input files, however they were spelled."""
     reads_files: bool
+    overrides: dict[str, Any] = field(default_factory=dict)
+    """For a receiver: the arguments of `Receiver` that were given as options."""
 
     def build(self, *arguments: Any) -> Any:
         """Call the plugin. Whatever goes wrong comes back as one of our three exceptions."""
@@ -99,13 +102,20 @@ class Bound:
         if not isinstance(result, _RETURNS[entry.kind]):
             wanted = " or ".join(kind.__name__ for kind in _RETURNS[entry.kind])
             raise self.fault(f"returned {type(result).__name__}, not a {wanted}")
-        return result
+        try:
+            return (
+                replace(result, **self.overrides)
+                if isinstance(result, Receiver) and self.overrides
+                else result
+            )
+        except InputError as error:
+            raise InputError(f"{entry.kind} {self.text}: {error}") from None
 
     def _is_users_fault(self, error: InputError) -> bool:
         """Bad input ends a whole run, so a plugin's own mistake must not pass for it."""
         if self.text.strip() == self.entry.name:
             return False
-        return self.entry.kind == "code" or not is_invalid_value(error)
+        return self.entry.kind in ("code", "receiver") or not is_invalid_value(error)
 
     def design(self, problem: Settings) -> Schedule | DynamicSchedule:
         schedule: Schedule | DynamicSchedule = self.build(problem)

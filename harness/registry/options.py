@@ -88,10 +88,10 @@ def convert_options(function: Callable[..., Any], texts: dict[str, str]) -> dict
         raise unknown_name("option", name, known)
     if missing := [name for name, p in known.items() if p.default is p.empty and name not in texts]:
         raise InputError(f"needs {' and '.join(f'{name}=…' for name in missing)}")
-    return {name: _convert(p, texts[name]) if name in texts else p.default for name, p in known.items()}
+    return {name: convert_option(p, texts[name]) if name in texts else p.default for name, p in known.items()}
 
 
-def _convert(parameter: inspect.Parameter, text: str) -> Any:
+def convert_option(parameter: inspect.Parameter, text: str) -> Any:
     kind = parameter.annotation
     if kind is parameter.empty and isinstance(parameter.default, Path | enum.Enum):
         kind = Path if isinstance(parameter.default, Path) else type(parameter.default)

@@ -7,17 +7,20 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from ..errors import InputError, NotApplicable
-from ..model.channel import Channel, Receiver
+from ..model.channel import Channel
 from ..model.code import Code
 from ..model.decoder import Decoder
 from ..model.dynamic import DynamicSchedule
 from ..model.metrics import Frames, Metric
 from ..model.origin import Purpose
-from ..model.schedule import Schedule, layer_tests
+from ..model.receiver import Receiver
+from ..model.schedule import Schedule
 from ..model.settings import Settings, whole_number
+from ..model.stop_rules import stop_rule
 from ..model.table import WEAK_CRC, Table, entry_name, flaws, follow_entry, row_blocks
 from .entries import Bound
 from .purposes import table_caveat, table_purpose
+from .receiver_limits import as_followed
 from .registry import Registry, installed
 
 DEFAULT_DECODER, DEFAULT_CHANNEL = "sum-product", "awgn"
@@ -63,6 +66,18 @@ class Problem(Settings):
         """Whether only a schedule of whole layers will do."""
         return vars(self)["receiver"] is not None
 
+    @property
+    def periodic(self) -> bool:
+        return self.whole_layers and vars(self)["receiver"].periodic
+
+    @property
+    def test_anywhere(self) -> bool:
+        return not self.whole_layers or vars(self)["receiver"].test_anywhere
+
+    @property
+    def latency(self) -> int:
+        return int(vars(self)["receiver"].latency) if self.whole_layers else 0
+
     @cached_property
     def link(self) -> Channel:
         channel: Channel = self._plugins.bind("channel", self.channel).build()
@@ -86,13 +101,13 @@ class Problem(Settings):
         code, purpose = self.code, table_purpose(table, self._plugins)
         if (entry := table.get(pair := (code.base_graph, code.layers))) is None:
             raise NotApplicable(f"{table.name} has no entry for {entry_name(pair)}")
-        made_for = purpose.iterations or self.iterations
-        more_iterations = max(self.iterations - made_for, 0)
-        schedule = follow_entry(entry, code, budget=self.budget, more_iterations=more_iterations)
-        caveats = (
-            table_caveat(purpose, self._purpose, self._plugins),
-            *flaws(pair, entry, row_blocks(code), made_for),
+        caveat = table_caveat(purpose, self._purpose, self._plugins)
+        purpose = purpose.completed_by(Purpose(iterations=self.iterations))
+        more_iterations = max(self.iterations - (purpose.iterations or 0), 0)
+        schedule = follow_entry(
+            entry, code, budget=self.budget, more_iterations=more_iterations, periodic=bool(purpose.periodic)
         )
+        caveats = caveat, *flaws(pair, entry, row_blocks(code), purpose)
         origin = schedule._origin._replace(purpose=self._purpose, caveats=tuple(filter(None, caveats)))
         margin = table.margin if code.crc == WEAK_CRC and self.stop_rule.reads_payload else 1
         return dataclasses.replace(schedule, margin=margin, _origin=origin)
@@ -118,7 +133,16 @@ class Problem(Settings):
 
     @property
     def _purpose(self) -> Purpose:
-        return Purpose(self.decoder, self.iterations, self.stop, periodic=False, latency=0)
+        is_counted = self.stop_rule.counts_tests
+        return Purpose(
+            decoder=self.decoder,
+            iterations=self.iterations,
+            stop=self.stop,
+            periodic=self.periodic,
+            latency=self.latency,
+            test_anywhere=self.test_anywhere if is_counted else None,
+            test_cost=self.test_cost if is_counted else None,
+        )
 
     @property
     def _plugins(self) -> Registry:
@@ -130,8 +154,10 @@ def pose(registry: Registry, code: Code, snr_db: float, *, receiver: str | None,
     given = {name: value for name, value in settings.items() if value is not None}
     if receiver is not None:
         built: Receiver = registry.bind("receiver", receiver).build()
-        given = {"decoder": built.decoder, "iterations": built.iterations, "stop": built.stop} | given
+        own = {name: getattr(built, name) for name in ("decoder", "iterations", "stop", "test_cost")}
+        given = {name: value for name, value in own.items() if value is not None} | given
         given["receiver"] = built
+        built._check_stop(stop_rule(given["stop"]))
     return Problem(code, snr_db, **given, _registry=registry)
 
 
@@ -146,14 +172,4 @@ def design_without_snr(problem: Problem, scheduler: Bound, way_out: str) -> Sche
 def design_for(problem: Problem, scheduler: Bound) -> Schedule | DynamicSchedule:
     """A scheduler's answer, if the problem's receiver could follow it."""
     schedule = scheduler.design(problem)
-    if not problem.whole_layers:
-        return schedule
-    if not isinstance(schedule, Schedule):
-        raise NotApplicable("it chooses while it decodes, and a receiver follows a fixed list of layers")
-    if (layers := schedule.layers(problem.code, any_row_order=True)) is None:
-        raise NotApplicable("it does not update whole layers one after another, as a receiver does")
-    try:
-        layer_tests(schedule, problem.code, layers)
-    except InputError as error:
-        raise NotApplicable(str(error)) from None
-    return schedule
+    return as_followed(problem, schedule) if problem.whole_layers else schedule

@@ -14,6 +14,8 @@ _WORDS: dict[str, Callable[[Any], str]] = {
     "stop": "the stop rule {}".format,
     "periodic": lambda is_periodic: "a repeated order" if is_periodic else "a free order",
     "latency": "a latency of {}".format,
+    "test_anywhere": lambda anywhere: "tests anywhere" if anywhere else "tests only after each iteration",
+    "test_cost": "a test cost of {:g}".format,
 }
 
 
@@ -39,7 +41,9 @@ def _is_same_decoder(registry: Registry, *texts: str) -> bool:
 def difference(made_for: Purpose, used_with: Purpose, registry: Registry) -> str | None:
     """Completes "it was made for …" with the settings that differ."""
     made, used = made_for._asdict(), used_with._asdict()
-    names = [name for name, value in made.items() if value not in (None, used[name])]
+    names = [
+        name for name, value in made.items() if value not in (None, used[name]) and used[name] is not None
+    ]
     if "decoder" in names and _is_same_decoder(registry, made["decoder"], used["decoder"]):
         names.remove("decoder")
     if not names:
@@ -61,5 +65,6 @@ def table_caveat(made_for: Purpose, used_with: Purpose, registry: Registry) -> s
     if used_with.iterations < made_for.iterations:
         return f"the table was made for {differing}; its entries are cut short, and may lose many more blocks"
     if used_with.iterations > made_for.iterations:
-        return f"the table was made for {differing}; the further iterations follow each entry in row order"
+        order = "its own order" if made_for.periodic else "row order"
+        return f"the table was made for {differing}; the further iterations follow each entry in {order}"
     return f"the table was made for {differing}"

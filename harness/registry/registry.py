@@ -10,12 +10,16 @@ from typing import Any, NoReturn
 
 from ..digest import digest
 from ..errors import InputError, PluginError, unknown_name
+from ..files.receivers import read_receiver
 from ..files.text import MAX_BYTES
 from ..fingerprint.imported import package_fingerprint
 from .blame import explain
 from .entries import Bound, Entry
 from .loading import KINDS, PluginFile, entry_points, registrations, source_of
 from .options import convert_options, parameters, split_options
+from .receivers import file_and_options, take_overrides
+
+_RECEIVER_FILE = Entry("receiver", "file", read_receiver, "ldpc-harness", "")
 
 
 class Registry:
@@ -77,16 +81,22 @@ class Registry:
         return [name for name, entry in self.entries[kind].items() if not entry.needs_options]
 
     def bind(self, kind: str, text: str, folder: Path | None = None) -> Bound:
-        """Resolve `name:option=value,…`, or the path of a code file. Paths are relative to `folder`."""
+        """Resolve `name:option=value,…`, or a code or receiver file. Paths are relative to `folder`."""
         name, _, rest = text.partition(":")
         entry = self.entries[kind].get(name.strip())
         reader = self._reader(text) if kind == "code" and entry is None else None
+        texts = {"path": text} if reader else {}
+        if kind == "receiver" and entry is None and (parts_of_text := file_and_options(text)):
+            texts["path"], rest = parts_of_text
+            entry = _RECEIVER_FILE
         if not (entry := entry or reader):
             if self.given_faults and kind not in ("code", "suite"):
                 return self._stand_in(kind, name, text)
             raise unknown_name(kind, name, self.entries[kind])
         try:
-            options = convert_options(entry.function, {"path": text} if reader else split_options(rest))
+            texts |= {} if reader else split_options(rest)
+            overrides = take_overrides(texts, entry.function) if kind == "receiver" else {}
+            options = convert_options(entry.function, texts)
         except InputError as error:
             raise InputError(f"{kind} {text}: {error}") from None
         if folder:
@@ -95,7 +105,8 @@ class Registry:
             (option, self._content(value, entry)) for option, value in sorted(entry.keyed(options).items())
         ]
         reads_files = any(map(_names_file, options.values()))
-        return Bound(entry, text, options, digest(kind, entry.name, entry.fingerprint, parts), reads_files)
+        key = digest(kind, entry.name, entry.fingerprint, parts + sorted(overrides.items()))
+        return Bound(entry, text, options, key, reads_files, overrides)
 
     def _reader(self, text: str) -> Entry | None:
         """The family named by a file's suffix, or else `matrix`, which tells a format by its content."""

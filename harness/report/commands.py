@@ -75,7 +75,14 @@ def _problem_flags(cell: Cell, levels: Sequence[float], schedulers: Sequence[str
     for name in "receiver", "channel", "test_cost", "seed", "decoder", "iterations", "stop":
         # What a receiver sets is not recorded, so the settings that could override it are spelled out.
         is_unknown = cell.receiver and name in ("decoder", "iterations", "stop")
-        if is_unknown or getattr(cell, name) != getattr(Problem, name):
+        if name == "test_cost":
+            is_unknown = (
+                cell.stop_rule.counts_tests
+                and cell.receiver
+                and ("=" in cell.receiver or "." in cell.receiver)
+            )
+        default = cell.stop_rule.default_test_cost if name == "test_cost" else getattr(Problem, name)
+        if is_unknown or getattr(cell, name) != default:
             flags.append((name.replace("_", "-"), getattr(cell, name)))
     return flags
 

@@ -8,7 +8,7 @@ from typing import TypeAlias
 from ..campaign.cell import Cell
 from ..campaign.statistics import HOPELESS_BLER, Row, grouped, is_hopeless
 from .remarks import redesign_notes
-from .wording import count, listed, places
+from .wording import count, listed, measure, places
 
 Results: TypeAlias = Mapping[Cell, Row]
 _Entries: TypeAlias = dict[tuple[object, ...], Cell]
@@ -70,8 +70,8 @@ def _score(standing: Standing, is_paired: bool) -> float:
 
 
 def league(cell: Cell) -> object:
-    """Equal for the cells that are judged in the same way. Two stop rules bring a measure of their own."""
-    return cell.receiver, cell.stop in ("crc", "none") and cell.stop, cell.is_dynamic
+    """Equal for the cells that are judged in the same way."""
+    return cell.receiver, measure(cell), cell.is_judged_by_bler, cell.is_dynamic
 
 
 def rankings(results: Results) -> list[Ranking]:

@@ -50,7 +50,7 @@ def verdict_as_text(findings: Sequence[Finding]) -> str:
 
 
 def winner(ranking: Ranking) -> Standing | None:
-    if ranking.cell.stop == "none":
+    if ranking.cell.is_judged_by_bler:
         return min(ranking.ranked, key=_bler, default=None)
     return next(iter(ranking.ranked), None)
 
@@ -170,14 +170,15 @@ def _scope(standing: Standing) -> str:
 
 def _achievement(standing: Standing, ranking: Ranking) -> str:
     scope, cell, baseline = _scope(standing), ranking.cell, _baseline(ranking)
-    if cell.stop == "none":
+    if cell.is_judged_by_bler:
         stock = f", against {_bler(baseline.on(standing.cells)):.2e} for row order (lbp)" if baseline else ""
         return f"as no frame stops early, BLER decides, and it has {_bler(standing):.2e} {scope}{stock}"
     if not ranking.is_paired:
-        mean = fmean(row["cost"] for row in standing.rows)
+        mean = fmean(row["cycles"] or row["cost"] for row in standing.rows)
         needed = "run lbp on the same frames" if baseline else "add --scheduler lbp"
-        return f"its {measure(cell)} is {mean:,.0f} {scope} ({needed} to see what that saves)"
-    spent = "cost" if cell.stop == "crc" else "messages"
+        amount = f"it takes {mean:,.0f} cycles" if cell.latency else f"its {measure(cell)} is {mean:,.0f}"
+        return f"{amount} {scope} ({needed} to see what that saves)"
+    spent = measure(cell).replace("NMP", "messages")
     mean, worst = fmean(standing.savings), min(standing.savings)
     if mean < 0:
         text = f"it costs {-mean:.1%} more than row order (lbp) {scope}"
@@ -200,7 +201,7 @@ def _blocks(standing: Standing, ranking: Ranking) -> str:
 
 def _ties(best: Standing, ranking: Ranking) -> str:
     def is_tied(other: Standing) -> bool:
-        if ranking.cell.stop == "none":
+        if ranking.cell.is_judged_by_bler:
             return not any(map(excess_errors, other.cells, best.cells))
         return all(row["tied_with_best"] for row in other.rows)
 

@@ -28,7 +28,7 @@ def places(cells: Iterable[Cell]) -> str:
 
 def measure(cell: Cell) -> str:
     """What schedulers are judged by."""
-    return "cost" if cell.stop == "crc" else "NMP"
+    return "cycles" if cell.latency else "cost" if cell.has_own_cost else "NMP"
 
 
 def snr_name(cell: Cell) -> str:
@@ -60,8 +60,10 @@ def heading(*cells: Cell, snr: bool = True) -> str:
     elif cell.receiver:
         parts.append(f"receiver {cell.receiver}")
     parts += [count(cell.iterations, "iteration"), f"stop {cell.stop}"]
-    if cell.stop == "crc" and cell.test_cost != Cell.test_cost:
+    if cell.stop_rule.counts_tests and cell.test_cost != cell.stop_rule.default_test_cost:
         parts.append(f"test cost {cell.test_cost:g}")
+    if cell.latency:
+        parts.append(f"latency {cell.latency}")
     if cell.design_snr_db is not None:
         parts.append(f"designed at {cell.design_snr_db:.4g} dB")
     return ", ".join(parts + [f"seed {cell.seed}"] * bool(cell.seed))
@@ -70,8 +72,11 @@ def heading(*cells: Cell, snr: bool = True) -> str:
 def legend(cells: Sequence[Cell]) -> str:
     """The terms that the tables use."""
     terms = ["NMP is the mean number of messages passed in a frame."]
-    if any(cell.stop == "crc" for cell in cells):
-        terms.append("Cost adds a charge for each CRC test.")
+    if priced := [cell for cell in cells if measure(cell) == "cost"]:
+        test = "CRC test" if all(cell.stop_rule.reads_payload for cell in priced) else "test"
+        terms.append(f"Cost adds a charge for each {test}.")
+    if any(cell.latency for cell in cells):
+        terms.append("Cycles count the blocks updated, the pipeline's stalls and the price of the tests.")
     terms.append("A reduction is the saving against lbp, plain row order, on the same frames.")
     terms.append("± and [ ] are 95% intervals. * marks the best and those that cannot be told apart from it.")
     if any(map(has_several_blocks, cells)):

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..decoding.decoder import run_plan
 from ..decoding.plan import ENDS_STEP, TESTS, Plan, make_plan, repacking_stages
 from ..errors import InputError
+from ..model.code import Indices, frozen, integers
 from ..model.groups import GROUP, padded_groups
 from ..model.schedule import Schedule
 from ..model.settings import whole_number
@@ -44,23 +45,34 @@ class Trials:
             filled += len(received.llr)
         self._no_fingerprints = np.zeros((code.columns, 2), np.uint32)
 
-    def first_right(self, schedule: Schedule, *, after: ArrayLike | None = None) -> NDArray[np.int64]:
+    def _read(self, columns: ArrayLike | None) -> Indices:
+        if columns is None:
+            return self._code.payload
+        checked: Indices = frozen(integers(columns, "columns", 0, self._code.columns - 1).ravel())
+        return checked
+
+    def first_right(
+        self, schedule: Schedule, *, after: ArrayLike | None = None, columns: ArrayLike | None = None
+    ) -> NDArray[np.int64]:
         """The step after which each frame's payload is first right, or the number of steps run if never.
 
         Steps count through the repeats, as in `schedule.unroll`. Only the steps `after` and the last are
-        looked at: by default each one that completes a layer, or else Z checks.
+        looked at: by default each one that completes a layer, or else Z checks. `columns` are looked at in
+        place of the payload.
         """
         code, run = self._code, schedule.unroll(self._code, self._problem.budget)
         if after is None and code.shifts is not None:
             after = tested_steps(code, run, run, STOP_RULES["layer"])
         marks: Any = np.arange(len(run)) if after is None else after
         marked = Schedule(run.checks, run.step_starts, False, marks)
-        plan = make_plan(code, marked, self._problem.budget, SENT_ZEROS)
+        plan = make_plan(code, marked, self._problem.budget, SENT_ZEROS)._replace(
+            read_columns=self._read(columns)
+        )
         result = run_plan(code, plan, self._decoder, self._llr, self.frames)
         steps = np.searchsorted(plan.spent[run.step_starts[1:] - 1], result.nmp)
         return np.where(result.success, steps, len(run)).astype(np.int64)
 
-    def first_right_layer(self, layers: ArrayLike) -> NDArray[np.int64]:
+    def first_right_layer(self, layers: ArrayLike, *, columns: ArrayLike | None = None) -> NDArray[np.int64]:
         """The same for a sequence of whole layers, as positions in it. It is quicker, and has no budget."""
         code, checks = self._code, self._code.expand(layers)
         ends = np.cumsum(np.diff(code.layer_starts)[np.asarray(layers)]) - 1
@@ -70,7 +82,9 @@ class Trials:
         flags = np.full(len(checks), ENDS_STEP, np.uint8)
         flags[ends] |= TESTS
         stages = repacking_stages(code, spent, ends[ends >= 0])
-        plan = Plan(checks, flags, spent, stages, self._no_fingerprints, False, SENT_ZEROS, code.payload)
+        plan = Plan(
+            checks, flags, spent, stages, self._no_fingerprints, False, SENT_ZEROS, self._read(columns)
+        )
         result = run_plan(code, plan, self._decoder, self._llr, self.frames)
         places = np.searchsorted(np.r_[0, spent][ends + 1], result.nmp)
         return np.where(result.success, places, len(ends)).astype(np.int64)

@@ -1,11 +1,9 @@
 """Make a table fit to hand out: it says what it is for, marks its tests, and has no flawed entry."""
 
-import numpy as np
-
 from ..errors import InputError
 from ..model.origin import Purpose
 from ..model.stop_rules import StopRule, stop_rule
-from ..model.table import Pair, Table, TableEntry, flaws
+from ..model.table import Table, TableEntry, flaws, iteration_ends
 from .links import blocks_of_rows
 
 
@@ -13,17 +11,18 @@ def completed(table: Table, purpose: Purpose) -> Table:
     """Raises InputError for an entry that a decoder must not follow."""
     rule, entries = stop_rule(str(purpose.stop)), {}
     for (graph, rows), entry in sorted(table.items()):
-        for flaw in flaws((graph, rows), entry, blocks_of_rows(graph)[:rows], purpose.iterations):
+        for flaw in flaws((graph, rows), entry, blocks_of_rows(graph)[:rows], purpose):
             raise InputError(f"{table.name}: {flaw}")
-        entries[graph, rows] = entry._replace(tests=_tests((graph, rows), entry, rule))
+        entries[graph, rows] = entry._replace(tests=_tests(graph, entry, rule))
     named = {name: table.fields[name] for name in ("receiver",) if name in table.fields}
-    settings = purpose._asdict() | {"margin": table.margin}
+    settings = {name: value for name, value in purpose._asdict().items() if value is not None} | {
+        "margin": table.margin
+    }
     return Table(entries, named | settings | table.fields | settings, table.name)
 
 
-def _tests(pair: Pair, entry: TableEntry, rule: StopRule) -> list[int] | None:
+def _tests(graph: int, entry: TableEntry, rule: StopRule) -> list[int] | None:
     """Where the stop rule tests, as closely as whole layers allow."""
-    graph, rows = pair
     if not rule.stops_early:
         return None
     if rule.when in ("step", "layer"):
@@ -31,7 +30,5 @@ def _tests(pair: Pair, entry: TableEntry, rule: StopRule) -> list[int] | None:
     if rule.when == "marks" and entry.tests is not None:
         marks = entry.tests
     else:
-        blocks = blocks_of_rows(graph)[:rows]
-        iterations_done = np.cumsum(blocks[entry.layers]) // blocks.sum()
-        marks = np.flatnonzero(np.diff(iterations_done, prepend=0)).tolist()
+        marks = iteration_ends(entry.layers, blocks_of_rows(graph)).tolist()
     return sorted({*marks, len(entry.layers) - 1})

@@ -1,10 +1,10 @@
 """Idle cycles of a pipelined layered decoder."""
 
+import dataclasses
+
 import numpy as np
 
 from harness import InputError, NotApplicable, Problem, Schedule, ScheduleMetric
-
-from ..layers import stall_cycles
 
 
 def stalls(*, latency: int = 4) -> ScheduleMetric:
@@ -16,7 +16,9 @@ def stalls(*, latency: int = 4) -> ScheduleMetric:
         code = problem.code
         if (layers := schedule.layers(code, any_row_order=True)) is None:
             raise NotApplicable("the schedule is not made of whole layers")
-        idle = stall_cycles(code, latency)[layers, np.roll(layers, -1)]
+        idle = dataclasses.replace(problem.prices, latency=latency).stalls[layers, np.roll(layers, -1)] // (
+            2 * code.z
+        )
         iterations = schedule.costs(code).sum() / (2 * code.edges)
         return float((idle if schedule.repeats else idle[:-1]).sum() / iterations)
 

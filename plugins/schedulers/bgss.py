@@ -4,12 +4,12 @@ import numpy as np
 
 from harness import Problem, Schedule
 
-from ..layers import blocks_of, layer_degrees
+from ..layers import layer_degrees
 
 
 def bgss(problem: Problem) -> Schedule:
     """Layers as in lpld; among ties, the one whose columns were updated most often so far."""
-    blocks = blocks_of(problem.code)
+    blocks = problem.code.layer_blocks
     d, p = layer_degrees(problem.code)
     touches = np.zeros(blocks.shape[1], int)
     waiting, order = list(range(len(blocks))), []

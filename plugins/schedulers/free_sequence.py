@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from harness import Code, Frames, Problem, Schedule
+from harness import Code, Problem, Schedule
 from harness.search import SequenceSearch, Trials, best_tests
 
-from ..layers import blocks_of, layer_degrees, stall_cycles
+from ..layers import layer_degrees
 
 _RUN_EFFORT = 800  # A longer search gains less than another start.
 _LONGEST_HORIZON = 32
@@ -23,9 +23,11 @@ def free_sequence(
     trial = dataclasses.replace(problem, iterations=min(problem.iterations, _SIMULATED_ITERATIONS))
     # The model is calibrated on the moment that decoding succeeds, which coarser rules hide.
     pilot = dataclasses.replace(trial, stop="core" if problem.stop_rule.watches == "core" else "check")
-    stalls = stall_cycles(code, latency) / blocks_of(code).sum() if latency else None
-
-    in_use = None if stalls is None else stalls[np.ix_(*[np.unique(code.check_layers)] * 2)]
+    stalls = None
+    if latency:
+        prices = dataclasses.replace(problem.prices, latency=latency)
+        rows_in_use = np.unique(code.check_layers)
+        stalls = prices.stalls[np.ix_(rows_in_use, rows_in_use)] / prices.layers.sum()
 
     def nmp_under(checks: np.ndarray) -> np.ndarray:
         if problem.stop_rule.reads_payload:
@@ -42,7 +44,7 @@ def free_sequence(
         for lift, share in _stages(code, horizon, by_layers):
             search = SequenceSearch(problem, horizon=horizon, lift=lift, span_db=span)
             search.calibrate(checks, nmp_under(checks))
-            found = search.improve(checks, evaluations=1e6 * share * effort / runs, rng=rng, stalls=in_use)
+            found = search.improve(checks, evaluations=1e6 * share * effort / runs, rng=rng, stalls=stalls)
             checks = _fill(trial, found, by_layers)
             finalists.append(checks)
     schedules = [Schedule.sequence(_fill(trial, checks, by_layers)) for checks in finalists]
@@ -50,21 +52,22 @@ def free_sequence(
     points = [trial, *(dataclasses.replace(trial, snr_db=trial.snr_db + margin) for margin in margins[1:])]
     if problem.stop_rule.counts_tests:
         schedules = _with_tests(points, schedules)
-    winner = schedules[_choose(points, schedules, stalls)]
+    winner = schedules[_choose(points, schedules, latency)]
     return Schedule.sequence(_fill(problem, winner.checks, by_layers), tests=winner.tests)
 
 
 def _with_tests(points: list[Problem], schedules: list[Schedule]) -> list[Schedule]:
     """Each schedule with its tests where they cost least, over all the SNRs."""
     code, marked = points[0].code, []
+    watched = points[0].stop_rule.watched_columns(code)
     samples = [Trials(point, frames=_frames(point, 2e8)) for point in points]
     for schedule in schedules:
         spent = np.cumsum(schedule.costs(code))
-        first_right = np.array([trials.first_right(schedule) for trials in samples])
+        first_right = np.array([trials.first_right(schedule, columns=watched) for trials in samples])
         places = np.unique(np.minimum(np.r_[first_right.ravel(), len(spent)], len(spent) - 1))
         weights = 1 / spent[np.minimum(first_right, len(spent) - 1)].mean(axis=1)
         running = np.average((first_right[:, :, None] > places).mean(axis=1), axis=0, weights=weights)
-        tests, _ = best_tests(spent[places], running, points[0].test_cost * code.k)
+        tests, _ = best_tests(spent[places], running, points[0].prices.test)
         marked.append(Schedule.sequence(schedule.checks, tests=places[tests]))
     return marked
 
@@ -110,30 +113,20 @@ def _fill(problem: Problem, checks: np.ndarray, by_layers: bool) -> np.ndarray:
     return np.asarray(checks[:end])
 
 
-def _choose(points: list[Problem], schedules: list[Schedule], stalls: np.ndarray | None) -> int:
+def _choose(points: list[Problem], schedules: list[Schedule], latency: int) -> int:
     """The cheapest schedule among those that lose no more blocks than the first, within chance."""
     results = [point.simulate(*schedules, frames=_frames(point, 5e8 / len(points))) for point in points]
     problem, reference = points[0], np.concatenate([own[0].bit_errors for own in results]) > 0
+
+    prices = dataclasses.replace(problem.prices, latency=latency)
 
     def rank(index: int) -> tuple[bool, float]:
         bit_errors = np.concatenate([own[index].bit_errors for own in results])
         failed = bit_errors > 0
         is_worse = failed.sum() - reference.sum() > 2 * math.sqrt((failed != reference).sum())
-        if not problem.stop_rule.stops_early and stalls is None:
+        if not problem.stop_rule.stops_early and not latency:
             return is_worse, failed.sum() + bit_errors.mean() / problem.code.k
-        times = [[_mean_time(problem, schedules[i], own[i], stalls) for i in (index, 0)] for own in results]
-        return is_worse, sum(time / first for time, first in times)
+        costs = [[prices.of_frames(schedules[i], own[i]).mean() for i in (index, 0)] for own in results]
+        return is_worse, sum(cost / first for cost, first in costs)
 
     return min(reversed(range(len(schedules))), key=rank)
-
-
-def _mean_time(problem: Problem, schedule: Schedule, frames: Frames, stalls: np.ndarray | None) -> float:
-    """In iterations, with the stalls and the tests that each frame met."""
-    code, idle = frames.code, 0.0
-    if stalls is not None:
-        firsts = np.isin(schedule.checks, code.layer_starts)
-        layers, costs = code.check_layers[schedule.checks[firsts]], schedule.costs(code)
-        waited = np.cumsum(np.r_[0, stalls[layers[:-1], layers[1:]]])
-        idle = waited[np.searchsorted((np.cumsum(costs) - costs)[firsts], frames.nmp) - 1].mean()
-    tested = 0 if frames.tests is None else problem.test_cost * code.k * frames.tests.mean()
-    return float((frames.nmp.mean() + tested) / (2 * code.edges) + idle)

@@ -1,5 +1,6 @@
 """Successive-searching BP (Chang et al., arXiv:2303.13762, algorithms 1 and 2)."""
 
+import dataclasses
 import functools
 from typing import Literal
 
@@ -8,7 +9,6 @@ import numpy as np
 from harness import DensityMetric, InputError, Problem, Schedule
 from harness.search import OrderSearch
 
-from ..layers import blocks_of, stall_cycles
 from .plain import seeded
 
 MOST_CHECKS = 400
@@ -59,7 +59,8 @@ def ssbp(
     swaps = h or max(1, len(order) // 200)
     if rounds is None:
         rounds = max(1, _WORK * (code.z if by_layers else 1) // (code.edges * problem.iterations))
-    stalls, busy = (stall_cycles(code, latency), blocks_of(code).sum()) if latency else (None, 1)
+    prices = dataclasses.replace(problem.prices, latency=latency or problem.latency)
+    stalls, busy = (prices.stalls, prices.layers.sum()) if prices.latency and by_layers else (None, 1)
 
     def slowdown(orders: np.ndarray) -> np.ndarray | float:
         """Clock cycles per useful one, which turns τ from messages into time."""

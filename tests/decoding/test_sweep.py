@@ -99,3 +99,20 @@ def _bad_scratch(check):
 def test_a_rule_cannot_reach_out_of_bounds(rule, cause):
     with pytest.raises(IndexError, match=cause):
         harness.decode(CODE, np.ones(CODE.n), decoder=Decoder(rule))
+
+
+@pytest.mark.parametrize(("stop", "rows"), [("syndrome", CODE.checks), ("core-syndrome", 4 * CODE.z)])
+@pytest.mark.parametrize("marks", [None, [3, 7, 8, 20]])
+def test_a_counted_syndrome_is_tested_at_the_marks_or_after_each_iteration(stop, rows, marks):
+    _, llr = noisy_frames(CODE, 3, 100)
+    layers = np.tile(np.arange(CODE.layers), 5)
+    decoded = harness.decode(CODE, llr, Schedule.of_layers(CODE, layers, tests=marks), stop=stop)
+    ends = range(CODE.layers - 1, len(layers), CODE.layers) if marks is None else [*marks, len(layers) - 1]
+    running = np.ones(len(llr), bool)
+    for tests, end in enumerate(ends, 1):
+        bits, nmp, _ = reference.decode(CODE, llr, Schedule.of_layers(CODE, layers[: end + 1]), stop="none")
+        stops = running & ~reference.syndromes(CODE, bits)[:, :rows].any(axis=1)
+        assert np.array_equal(decoded.success & (decoded.tests == tests), stops)
+        assert np.array_equal(decoded.nmp[stops], nmp[stops])
+        running &= ~stops
+    assert len(set(decoded.tests)) > 1

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ...campaign.cell import Cell
-from ...campaign.statistics import Row, grouped, mean_margin, paired_margin
+from ...campaign.statistics import Row, counts_tests, grouped, mean_margin, paired_margin
 from ...campaign.tally import Tally
 from ..wording import measure, snr_name
 from .styles import BACKGROUND_STYLE, Style
@@ -100,7 +100,7 @@ def _bler(row: Row, unit: float = 1) -> _Estimate:
 
 
 def _cost(row: Row) -> _Estimate:
-    if row["stop"] == "crc":
+    if counts_tests(row) or row["latency"]:
         return _around(row["cost"], 0)  # Its own error is not kept; that of the reduction is.
     return _around(row["nmp"], mean_margin(row["nmp_se"], row["frames"]) or 0)
 

@@ -148,7 +148,7 @@ def _sweep_figures(name: str, row_of: Results, styles: Mapping[str, Style], stem
 
 
 def _overviews(results: Results, styles: Mapping[str, Style], stems: _Stems) -> Iterator[Figure]:
-    tested = [cell for cell, row in results.items() if cell.stop == "crc" and row["nmp"] is not None]
+    tested = [cell for cell, row in results.items() if cell.has_own_cost and row["nmp"] is not None]
     for alike in grouped(tested, decoding):
         sweeps = [own for own in grouped(alike, lambda cell: cell.sweep) if len({c.snr_db for c in own}) > 1]
         if len(sweeps) > 1:

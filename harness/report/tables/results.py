@@ -9,6 +9,7 @@ from ...campaign.crossings import FEWEST_ERRORS, LARGEST_FALL, SATURATED_BLER, W
 from ...campaign.statistics import (
     FIELDS,
     Row,
+    counts_tests,
     estimate_in,
     grouped,
     is_hopeless,
@@ -79,8 +80,9 @@ def _transport_bler(row: Row) -> str:
 
 _Columns = dict[str, Callable[[Row], str]]
 _MAIN: _Columns = {
-    "cost": lambda row: _shown(row["cost"] if row["stop"] == "crc" else None, ",.0f"),
-    "tests": lambda row: _shown(row["tests"] if row["stop"] == "crc" else None, ".2f"),
+    "cycles": lambda row: _shown(row["cycles"], ",.1f"),
+    "cost": lambda row: _shown(row["cost"] if counts_tests(row) and not row["latency"] else None, ",.0f"),
+    "tests": lambda row: _shown(row["tests"] if counts_tests(row) else None, ".2f"),
     "NMP": _nmp,
     "choice reads": lambda row: _shown(row["choice_reads"] if row["dynamic"] else None, ",.0f"),
     "reduction": _reduction,
@@ -91,7 +93,7 @@ _MAIN: _Columns = {
     "saturations": lambda row: _shown(row["saturations"] or None, ",.1f"),
 }
 _BRIEF: _Columns = {name: show for name, show in _MAIN.items() if name not in ("BER", "saturations")} | {
-    "NMP": lambda row: "" if row["stop"] == "crc" else _nmp(row),
+    "NMP": lambda row: "" if counts_tests(row) or row["latency"] else _nmp(row),
     "BLER": lambda row: _shown(row["bler"], ".2e") if row["block_errors"] else _bler(row),
 }
 _PRINTED: _Columns = {

@@ -44,7 +44,7 @@ def brief_tables(results: Results, rankings: Sequence[Ranking], *, metrics: bool
     codes, cases = by_code(results), by_case(results)
     summary = summary_tables(rankings, brief=True) if len(cases) > 1 else []
     # With no stop rule all spend their budget, and only the cells' BLER tells them apart.
-    ranks_say_it = any(r.standings for r in rankings) and all(cell.stop != "none" for cell in results)
+    ranks_say_it = any(r.standings for r in rankings) and all(cell.stop_rule.stops_early for cell in results)
     is_listed = len(results) <= _CELLS_LISTED or not (summary and ranks_say_it)
     tables = []
     for code in codes:

@@ -96,7 +96,7 @@ def ranking_table(alike: Sequence[Ranking], beside: _Split | None = None, *, bri
         line |= _across(ranking, standing, split)
         if not (brief and ranking.is_paired):
             line["above the best"] = f"{standing.excess:.1%}"
-        if ranking.cell.stop == "crc":
+        if ranking.cell.stop_rule.counts_tests:
             line["tests"] = f"{fmean(row['tests'] for row in rows):.2f}"
         if not split:
             line["best or tied"] = f"{sum(row['tied_with_best'] for row in rows)} of {len(rows)}"

@@ -1,0 +1,66 @@
+"""The fixed settings of a real decoder."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import InputError, unknown_name
+from .channel import DEMAPPERS, Demapper
+from .origin import Purpose
+from .settings import MAX_ITERATIONS, MAX_LATENCY, checked_test_cost, whole_number
+from .stop_rules import StopRule, stop_rule
+
+
+@dataclass(frozen=True, kw_only=True)
+class Receiver:
+    """The settings of a real decoder, which updates whole layers. A run's flags override them."""
+
+    decoder: str
+    """A registered decoder, with any options."""
+    iterations: int
+    stop: str = "crc"
+    demapper: Demapper = "max-log"
+    table: Path | None = None
+    """Its published table of schedules."""
+    periodic: bool = False
+    """Whether it can only repeat one permutation of its rows."""
+    test_anywhere: bool = True
+    """If not, it tests only after each iteration's worth of work."""
+    latency: int = 0
+    """In cycles, of a pipeline that takes one block a cycle."""
+    test_cost: float | None = None
+    """The messages that a test is worth, for each payload bit. By default the stop rule's."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.decoder, str):
+            raise TypeError(f"a receiver gives its decoder by name, not as {type(self.decoder).__name__}")
+        if self.demapper not in DEMAPPERS:
+            raise unknown_name("demapper", str(self.demapper), DEMAPPERS)
+        for name in "periodic", "test_anywhere":
+            if not isinstance(value := getattr(self, name), bool):
+                raise InputError(f"{name} must be true or false, not {value!r}")
+        whole_number("iterations", self.iterations, 1, MAX_ITERATIONS)
+        whole_number("latency", self.latency, 0, MAX_LATENCY)
+        if self.test_cost is not None:
+            checked_test_cost(self.test_cost)
+        self._check_stop(stop_rule(self.stop))
+
+    def _check_stop(self, rule: StopRule) -> None:
+        if not self.test_anywhere and rule.when in ("step", "layer"):
+            fitting = "core-syndrome" if rule.watches == "core" else "syndrome"
+            raise InputError(
+                f"the stop rule {rule.name} tests all the time, and test_anywhere is false; use {fitting}"
+            )
+
+    @property
+    def _purpose(self) -> Purpose:
+        rule = stop_rule(self.stop)
+        test_cost = rule.default_test_cost if self.test_cost is None else float(self.test_cost)
+        return Purpose(
+            decoder=self.decoder,
+            iterations=self.iterations,
+            stop=self.stop,
+            periodic=self.periodic,
+            latency=self.latency,
+            test_anywhere=self.test_anywhere if rule.counts_tests else None,
+            test_cost=test_cost if rule.counts_tests else None,
+        )
