@@ -107,7 +107,16 @@ def run(job: Job, pack: Pack, bundles: Bundles, messages: Any, prints: Any) -> t
         degree = np.int64(job.check_starts[check + 1] - job.check_starts[check])
         mask = from_bits(ALL_LANES >> np.uint64(LANES - size), unused[0])
         wiring = Wiring(
-            pack.values, pack.values, columns, own, job.fingerprints, mask, unused, unused, saturated
+            pack.values,
+            pack.values,
+            columns,
+            own,
+            job.fingerprints,
+            mask,
+            unused,
+            unused,
+            saturated,
+            job.options,
         )
         for edge in range(degree if STOPS and not READS_PAYLOAD else 0):
             job.snapshot[edge] = pack.values[columns[edge]]

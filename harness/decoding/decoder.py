@@ -50,6 +50,7 @@ def specialise(
         "IS_ONE": inline(numbers.is_one, checked=True),
         "EXTRINSIC": inline(numbers.extrinsic, checked=True),
         "UPDATE": inline(numbers.update, checked=True),
+        "TAKES_OPTIONS": numbers.takes_options,
         "AS_UNSIGNED": inline(lambda vector: view(vector, index_type)),
         "NO_MESSAGE": numbers.no_message,
         "LANES": lanes,

@@ -29,6 +29,7 @@ FROM_LLR: Any = None
 IS_ONE: Any = None
 EXTRINSIC: Any = None
 UPDATE: Any = None
+TAKES_OPTIONS = False
 MAKE_CHECK: Any = None
 UNROLLED: Any = None
 AS_UNSIGNED: Any = None
@@ -91,6 +92,7 @@ class Wiring(NamedTuple):
     low: Any
     high: Any
     saturated: Any
+    options: Any
 
 
 def make_job(columns: int, graph: Any, plan: Any, options: Any, spare: Any, results: Any) -> Job:
@@ -119,14 +121,20 @@ def make_job(columns: int, graph: Any, plan: Any, options: Any, spare: Any, resu
 
 
 def receive(wiring: Wiring, edge: int) -> Vector:
-    return EXTRINSIC(wiring.inputs[wiring.columns[edge]], wiring.messages[edge])
+    posterior, old = wiring.inputs[wiring.columns[edge]], wiring.messages[edge]
+    if TAKES_OPTIONS:
+        return EXTRINSIC(posterior, old, wiring.options)
+    return EXTRINSIC(posterior, old)
 
 
 def send(wiring: Wiring, edge: int, message: Vector) -> None:
     prefetch(wiring.messages + edge + 32)
     column = wiring.columns[edge]
     before = wiring.posteriors[column]
-    after, message, saturated = UPDATE(before, wiring.messages[edge], message)
+    if TAKES_OPTIONS:
+        after, message, saturated = UPDATE(before, wiring.messages[edge], message, wiring.options)
+    else:
+        after, message, saturated = UPDATE(before, wiring.messages[edge], message)
     wiring.saturated[0] |= AS_UNSIGNED(full_like(before, saturated))
     if STOPS and not READS_PAYLOAD:
         flipped = IS_ONE(before) ^ IS_ONE(after)
@@ -258,7 +266,9 @@ def advance(job: Job, pack: Pack, active: np.uint64, prints: Any, upcoming: Any,
         first = job.check_starts[check]
         columns, messages = job.edge_columns + first, pack.values + (job.columns + first)
         mask, saturated = from_bits(active, low[0]), variable(full_like(AS_UNSIGNED(pack.values[0]), 0))
-        wiring = Wiring(inputs, pack.values, columns, messages, job.fingerprints, mask, low, high, saturated)
+        wiring = Wiring(
+            inputs, pack.values, columns, messages, job.fingerprints, mask, low, high, saturated, job.options
+        )
         update_check(job, np.int64(job.check_starts[check + 1] - first), wiring)
         saturations += count_ones(to_bits(saturated[0] != 0) & active)
         if STOPS and job.flags[update] & TESTS:

@@ -51,6 +51,8 @@ class NumberFormat:
     """(posterior, old message, new message) → (posterior, message to keep, non-zero where it saturated)."""
     no_message: int = 0
     """The message that carries no information."""
+    takes_options: bool = False
+    """Whether `extrinsic` and `update` get the decoder's options as a last argument."""
 
     def __post_init__(self) -> None:
         if self.dtype not in ("float32", "int16", "int8"):

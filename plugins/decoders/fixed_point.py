@@ -1,6 +1,8 @@
-"""Min-sum in saturating integers, with messages one bit narrower than posteriors."""
+"""Min-sum in saturating integers. docs/model.md states the arithmetic."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -21,33 +23,82 @@ from harness.simd import (
     where,
 )
 
-_DEFAULT_STEP = {8: 0.25, 16: 1 / 128}
+from .widths import Widths, largest_in
+
+Saturation: TypeAlias = Literal["compensated", "plain"]
+
 _SCALE_BITS = 7
+_EVERY_BIT = -1
+
+
+class _Options(NamedTuple):
+    """What the kernels read at run time, so that all widths share them. They get it as a plain tuple."""
+
+    scale: float
+    offset: float
+    units_per_llr: float
+    largest_input: float
+    largest_message: float
+    largest_posterior: float
+    compensation_mask: float
+
+
+@inline
+def _named(options: tuple[float, ...]) -> _Options:
+    return _Options(*options)
 
 
 def is_negative(posterior: Vector) -> Vector:
     return posterior < 0
 
 
-def _extrinsic(posterior: Vector, old: Vector) -> Vector:
+def _lane_extrinsic(posterior: Vector, old: Vector) -> Vector:
     return saturating_sub(posterior, old)
 
 
-def _update(posterior: Vector, old: Vector, new: Vector) -> tuple[Vector, Vector, Vector]:
+def _lane_update(posterior: Vector, old: Vector, new: Vector) -> tuple[Vector, Vector, Vector]:
     q = saturating_sub(posterior, old)
     updated = saturating_add(q, new)
     added = updated - q  # Keeping what was really added stops a saturated posterior from draining.
     return updated, added, added ^ new
 
 
+@inline
+def _clipped(value: Vector, options: tuple[float, ...]) -> Vector:
+    largest = int(_named(options).largest_posterior)
+    return clip(value, -largest - 1, largest)
+
+
+@inline
+def _clipped_extrinsic(posterior: Vector, old: Vector, options: tuple[float, ...]) -> Vector:
+    return _clipped(saturating_sub(posterior, old), options)
+
+
+def _clipped_update(
+    posterior: Vector, old: Vector, new: Vector, options: tuple[float, ...]
+) -> tuple[Vector, Vector, Vector]:
+    q = _clipped_extrinsic(posterior, old, options)
+    updated = _clipped(saturating_add(q, new), options)
+    lost = new - (updated - q)
+    return updated, new - (lost & int(_named(options).compensation_mask)), lost
+
+
+@inline
+def _largest_message(options: tuple[float, ...]) -> int:
+    return int(_named(options).largest_message)
+
+
 def integer_rule(
-    signed: type[np.integer], unsigned: type[np.integer], largest: int, corrected: Callable[..., Vector]
+    signed: type[np.integer],
+    unsigned: type[np.integer],
+    largest: Callable[..., int],
+    corrected: Callable[..., Vector],
 ) -> Callable[[Check], None]:
-    """Min-sum on magnitudes up to `largest`. `corrected(magnitude, signs, options)` makes the reply."""
+    """Min-sum on magnitudes up to `largest(options)`. `corrected(magnitude, signs, options)` replies."""
 
     def rule(check: Check) -> None:
         signs = full_like(check.scratch[0], 0)
-        least = second = full_like(view(signs, unsigned), largest)
+        least = second = full_like(view(signs, unsigned), largest(check.options))
         for edge in range(check.degree):
             q = check.receive(edge)
             magnitude = view(abs(q), unsigned)  # The most negative value has no signed opposite.
@@ -65,36 +116,91 @@ def integer_rule(
     return rule
 
 
-def _build(signed: type[np.integer], unsigned: type[np.integer], wide: type[np.integer]) -> tuple:  # type: ignore[type-arg]
-    largest, bits, low_half = np.iinfo(signed).max // 2, np.iinfo(signed).bits, np.iinfo(unsigned).max
+class _Lane(NamedTuple):
+    """The decoders for lanes of one size, without their options."""
+
+    filled: Decoder
+    """For default widths that fill the lane. It is faster, as the lane's own saturation does the clipping."""
+    general: Decoder
+
+
+def _build(signed: type[np.integer], unsigned: type[np.integer], wide: type[np.integer]) -> _Lane:
+    bits, low_half, dtype = np.iinfo(signed).bits, np.iinfo(unsigned).max, np.dtype(signed).name
+    half_lane = largest_in(bits - 1)
+
+    @inline
+    def largest_by_default(options: tuple[float, ...]) -> int:
+        return half_lane
 
     def from_llr(llr: Vector, options: tuple[float, ...]) -> Vector:
-        return convert(nearest(clip(llr * options[2], -largest, largest)), signed)
+        named = _named(options)
+        units = clip(llr * named.units_per_llr, -named.largest_input, named.largest_input)
+        return convert(nearest(units), signed)
 
     @inline
     def corrected(magnitude: Vector, signs: Vector, options: tuple[float, ...]) -> Vector:
+        named = _named(options)
         # Even and odd lanes are multiplied where they lie, since widening them costs shuffles.
-        pairs, scale, half = view(magnitude, wide), int(options[0]) << bits - _SCALE_BITS, 1 << bits - 1
+        pairs, scale, half = view(magnitude, wide), int(named.scale) << bits - _SCALE_BITS, 1 << bits - 1
         even, odd = (pairs & low_half) * scale + half, (pairs >> bits) * scale + half
         scaled = view((even >> bits) | (odd & ~low_half), signed)
-        size = maximum(scaled - int(options[1]), 0)
+        size = maximum(scaled - int(named.offset), 0)
         return settle(where(signs < 0, -size, size))
 
-    name = np.dtype(signed).name
-    return integer_rule(signed, unsigned, largest, corrected), NumberFormat(
-        dtype=name, from_llr=from_llr, is_one=is_negative, extrinsic=_extrinsic, update=_update
+    filled = NumberFormat(
+        dtype=dtype, from_llr=from_llr, is_one=is_negative, extrinsic=_lane_extrinsic, update=_lane_update
+    )
+    general = replace(filled, extrinsic=_clipped_extrinsic, update=_clipped_update, takes_options=True)
+    return _Lane(
+        Decoder(integer_rule(signed, unsigned, largest_by_default, corrected), (), filled, unroll=True),
+        Decoder(integer_rule(signed, unsigned, _largest_message, corrected), (), general, unroll=True),
     )
 
 
-_WIDTHS = {8: _build(np.int8, np.uint8, np.uint16), 16: _build(np.int16, np.uint16, np.uint32)}
+_LANES = {8: _build(np.int8, np.uint8, np.uint16), 16: _build(np.int16, np.uint16, np.uint32)}
 
 
-def fixed_point_min_sum(scale: float, offset: float, bits: int, step: float | None) -> Decoder:
-    step = _DEFAULT_STEP[bits] if step is None else step
+def _offset_units(offset: float, step: float, message_bits: int) -> int:
+    largest = largest_in(message_bits)
+    units = round(min(offset / step, largest + 1))
+    if offset and not units:
+        raise InputError(
+            f"offset={offset:g} cannot be held with step={step:g}, as it rounds to 0: "
+            "give a multiple of the step, or a smaller step"
+        )
+    if units > largest:
+        raise InputError(
+            f"offset={offset:g} cannot be held in messages of {message_bits} bits, which reach "
+            f"{largest * step:g} with step={step:g}: lower it, or raise step or message_bits"
+        )
+    return units
+
+
+def _require_messages(options: _Options) -> None:
+    if options.scale * options.largest_message / 2**_SCALE_BITS < options.offset + 0.5:
+        raise InputError(
+            f"scale and offset turn even the largest message, {options.largest_message} × step, into 0: "
+            "lower offset, or raise scale or message_bits"
+        )
+
+
+def fixed_point_min_sum(
+    scale: float, offset: float, widths: Widths, step: float | None, saturation: Saturation
+) -> Decoder:
+    step = widths.default_step if step is None else step
     if not 1e-6 <= step <= 1e6:
         raise InputError(f"step must be from 1e-6 to 1e6, got {step:g}")
-    units = round(offset / step)
-    if (offset and not units) or units >= 2 ** (bits - 2):
-        raise InputError(f"offset={offset:g} cannot be held in {bits} bits with step={step:g}")
-    rule, numbers = _WIDTHS[bits]
-    return Decoder(rule, (round(scale * 2**_SCALE_BITS), units, 1 / step), numbers, unroll=True)
+    options = _Options(
+        scale=round(scale * 2**_SCALE_BITS),
+        offset=_offset_units(offset, step, widths.message),
+        units_per_llr=1 / step,
+        largest_input=largest_in(widths.input),
+        largest_message=largest_in(widths.message),
+        largest_posterior=largest_in(widths.posterior),
+        compensation_mask=_EVERY_BIT if saturation == "compensated" else 0,
+    )
+    lane_bits = min(bits for bits in _LANES if bits >= widths.posterior)
+    if (widths.posterior, widths.message, saturation) == (lane_bits, lane_bits - 1, "compensated"):
+        return replace(_LANES[lane_bits].filled, options=options)
+    _require_messages(options)
+    return replace(_LANES[lane_bits].general, options=options)

@@ -1,13 +1,12 @@
 """Normalised and offset min-sum (Chen and Fossorier, 2002)."""
 
-from typing import Literal
-
 import numpy as np
 
 from harness import Check, Decoder, InputError
 from harness.simd import full_like, maximum, minimum, settle, view, where, with_sign
 
-from .fixed_point import fixed_point_min_sum
+from .fixed_point import Saturation, fixed_point_min_sum
+from .widths import FLOAT_BITS, Widths
 
 LARGEST_MESSAGE = 65536.0  # Converged messages grow geometrically, and would reach inf − inf.
 
@@ -29,13 +28,30 @@ def _rule(check: Check) -> None:
 
 
 def min_sum(
-    *, scale: float = 1.0, offset: float = 0.0, bits: Literal[8, 16, 32] = 32, step: float | None = None
+    *,
+    scale: float = 1.0,
+    offset: float = 0.0,
+    bits: int = FLOAT_BITS,
+    step: float | None = None,
+    message_bits: int | None = None,
+    input_bits: int | None = None,
+    saturation: Saturation = "compensated",
 ) -> Decoder:
-    """Send max(scale × least input − offset, 0), in float32 or in 8- or 16-bit fixed point."""
+    """Send max(scale × least input − offset, 0), in float32 or in fixed point of 4 to 16 bits."""
     if not 0 < scale <= 1 or offset < 0:
         raise InputError(f"needs 0 < scale ≤ 1 and offset ≥ 0, got scale={scale:g}, offset={offset:g}")
-    if bits != 32:
-        return fixed_point_min_sum(scale, offset, bits, step)
-    if step is not None:
-        raise InputError("step is the LLR of one fixed-point unit, so it needs bits=8 or bits=16")
+    if bits != FLOAT_BITS:
+        widths = Widths.of_options(bits, message_bits, input_bits)
+        return fixed_point_min_sum(scale, offset, widths, step, saturation)
+    is_given = {
+        "step": step is not None,
+        "message_bits": message_bits is not None,
+        "input_bits": input_bits is not None,
+        "saturation": saturation != "compensated",
+    }
+    if option := next(filter(is_given.get, is_given), None):
+        raise InputError(f"{option} is for fixed point, so it needs bits from 4 to 16")
     return Decoder(_rule, (scale, offset), unroll=True)
+
+
+vars(min_sum)["__later_options__"] = ("message_bits", "input_bits", "saturation")

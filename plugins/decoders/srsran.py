@@ -42,6 +42,11 @@ def _update(posterior: Vector, old: Vector, new: Vector) -> tuple[Vector, Vector
 
 
 @inline
+def _largest(options: tuple[float, ...]) -> int:
+    return _LARGEST
+
+
+@inline
 def _scaled(magnitude: Vector, signs: Vector, options: tuple[float, ...]) -> Vector:
     """Up to 120, ⌊m · 409 / 512⌋ equals ⌊m · 52428 / 65536⌋, and its product fits in 16 bits."""
     pairs = view(magnitude, np.uint16)
@@ -52,7 +57,7 @@ def _scaled(magnitude: Vector, signs: Vector, options: tuple[float, ...]) -> Vec
 _NUMBERS = NumberFormat(
     dtype="int8", from_llr=_from_llr, is_one=is_negative, extrinsic=_extrinsic, update=_update
 )
-_DECODER = Decoder(integer_rule(np.int8, np.uint8, _LARGEST, _scaled), number_format=_NUMBERS, unroll=True)
+_DECODER = Decoder(integer_rule(np.int8, np.uint8, _largest, _scaled), number_format=_NUMBERS, unroll=True)
 
 
 def _for_code(code: Code) -> Decoder:

@@ -91,7 +91,7 @@ def test_report_prints_what_run_did_and_merges_runs(cli):
         ("run --scheduler ssbp-ae:start=nope", "unknown scheduler 'nope'"),
         ("run --all --decoder min-sum:scale=nan", "finite number"),
         ("run --all --decoder min-sum:scale=-1", "0 < scale"),
-        ("run --all --decoder min-sum:bits=7", "one of 8, 16, 32"),
+        ("run --all --decoder min-sum:bits=3", "from 4 to 16, or 32"),
         ("run --all --snr nan", "finite"),
         ("run --all --snr inf", "finite"),
         ("run --all --ebn0 1e9", "within ±300"),

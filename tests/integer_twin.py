@@ -1,0 +1,35 @@
+"""Fixed-point min-sum in row order, line by line as docs/model.md states it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from reference import others, rows_of, signs, syndromes
+
+
+class Result(NamedTuple):
+    posteriors: np.ndarray
+    nmp: np.ndarray
+    success: np.ndarray
+    saturations: int
+
+
+def decode(code, llr, *, scale, offset, step, bits, message_bits, input_bits, saturation, iterations=5):
+    top, top_message, top_input = (2 ** (width - 1) - 1 for width in (bits, message_bits, input_bits))
+    units = np.float32(llr) * np.float32(1 / step)
+    posteriors = np.clip(np.rint(units), -top_input, top_input).astype(int)
+    rows = rows_of(code)
+    stored = [np.zeros((len(llr), len(row)), int) for row in rows]
+    nmp, running, saturations = np.zeros(len(llr), int), np.ones(len(llr), bool), 0
+    for check in list(range(code.checks)) * iterations:
+        row = rows[check]
+        q = np.clip(posteriors[:, row] - stored[check], -top - 1, top)
+        least = abs(others(q)).min(axis=-1, initial=top_message)
+        size = np.maximum((least * round(128 * scale) + 64) // 128 - round(offset / step), 0)
+        message = signs(q) * size
+        updated = np.clip(q + message, -top - 1, top)
+        stored[check] = message if saturation == "plain" else updated - q
+        posteriors[np.ix_(running, row)] = updated[running]
+        saturations += (updated != q + message)[running].any(axis=1).sum()
+        nmp[running] += 2 * len(row)
+        running &= syndromes(code, posteriors < 0).any(axis=1)
+    return Result(posteriors, nmp, ~running, saturations)
