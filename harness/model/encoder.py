@@ -4,6 +4,7 @@ The method is Richardson and Urbanke's (2001): most parity bits follow one at a 
 single unknown, and a small dense system gives the rest.
 """
 
+import functools
 import heapq
 from itertools import pairwise
 from typing import NamedTuple
@@ -32,6 +33,51 @@ class Encoder(NamedTuple):
 
 
 def build_encoder(check_starts: NDArray[np.int32], edge_columns: NDArray[np.int32], columns: int) -> Encoder:
+    return _with_extension(check_starts, edge_columns, columns) or _general(
+        check_starts, edge_columns, columns
+    )
+
+
+def _with_extension(
+    check_starts: NDArray[np.int32], edge_columns: NDArray[np.int32], columns: int
+) -> Encoder | None:
+    """The quick way for a code like 5G's, whose last checks each end in a parity bit of their own.
+
+    Those bits follow directly, and the core before them is the same at every rate.
+    """
+    checks, last_edges = len(check_starts) - 1, check_starts[1:] - 1
+    last_columns, k = edge_columns[last_edges], columns - checks
+    owns_parity = (last_columns == k + np.arange(checks)) & (np.bincount(edge_columns)[last_columns] == 1)
+    core_checks = checks - int(np.argmin(owns_parity[::-1]))
+    if core_checks == checks or k <= 0:
+        return None
+    core_edges, core_columns = check_starts[core_checks], k + core_checks
+    core = _core(check_starts[: core_checks + 1].tobytes(), edge_columns[:core_edges].tobytes(), core_columns)
+    if not np.array_equal(core.payload, np.arange(k)):
+        return None
+
+    def renumbered(rows: NDArray[np.int32]) -> NDArray[np.int32]:
+        """Temporaries come after all the columns."""
+        return np.where(rows < core_columns, rows, rows + (columns - core_columns)).astype(np.int32)
+
+    sizes = np.diff(check_starts[core_checks:]) - 1
+    return Encoder(
+        payload=core.payload,
+        rows=core.rows + columns - core_columns,
+        targets=np.r_[renumbered(core.targets), last_columns[core_checks:]],
+        starts=np.r_[core.starts, core.starts[-1] + np.cumsum(sizes, dtype=np.int32)],
+        sources=np.r_[
+            renumbered(core.sources), np.delete(edge_columns, last_edges[core_checks:])[core_edges:]
+        ],
+    )
+
+
+@functools.lru_cache(64)
+def _core(check_starts: bytes, edge_columns: bytes, columns: int) -> Encoder:
+    return _general(np.frombuffer(check_starts, np.int32), np.frombuffer(edge_columns, np.int32), columns)
+
+
+def _general(check_starts: NDArray[np.int32], edge_columns: NDArray[np.int32], columns: int) -> Encoder:
     flat = edge_columns.tolist()
     checks = [flat[a:b] for a, b in pairwise(check_starts.tolist())]
     solved = _triangulate(checks, first=columns - len(checks))

@@ -1,6 +1,7 @@
 """Optimisers that schedulers share."""
 
-from .layers import LayerSearch, edge_snr
+from .edges import edge_snr
+from .layered import LayerSearch
 from .orders import OrderSearch
 from .sequences import SequenceSearch
 from .trials import Trials, best_tests

@@ -15,7 +15,7 @@ _STAGES = 50
 
 
 @inline
-def _move(rows: Indices, source: int, target: int) -> None:
+def move(rows: Indices, source: int, target: int) -> None:
     row, step = rows[source], 1 if target > source else -1
     for i in range(source, target, step):
         rows[i] = rows[i + step]
@@ -33,9 +33,9 @@ def mutate(rows: Indices, place: int, count: int, rng: np.random.Generator) -> N
     if kind < 0.1 or kind > 0.85:
         rows[place], rows[other] = rows[other], rows[place]
     elif rng.random() < 0.5:
-        _move(rows, place, other)
+        move(rows, place, other)
     else:
-        _move(rows, other, place)
+        move(rows, other, place)
 
 
 @inline

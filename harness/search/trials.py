@@ -10,6 +10,7 @@ from ..decoding.plan import ENDS_STEP, TESTS, Plan, make_plan, repacking_stages
 from ..errors import InputError
 from ..model.code import Indices, frozen, integers
 from ..model.groups import GROUP, padded_groups
+from ..model.problem import ProblemLike
 from ..model.schedule import Schedule
 from ..model.settings import whole_number
 from ..model.stop_rules import SENT_ZEROS, STOP_RULES
@@ -35,7 +36,7 @@ def _as_if_zeros_were_sent(llr: np.ndarray, sent: np.ndarray, out: np.ndarray) -
 class Trials:
     """Frames of a problem, drawn once from its `rng`. The decoder must treat zeros and ones alike."""
 
-    def __init__(self, problem: Any, *, frames: int) -> None:
+    def __init__(self, problem: ProblemLike, *, frames: int) -> None:
         code = self._code = problem.code
         self._problem, self._decoder = problem, problem.check_rule.fitted(code)
         self.frames = whole_number("frames", frames, 1, MAX_BYTES // (4 * code.columns))

@@ -1,17 +1,21 @@
-"""A free sequence of updates, searched for the least expected cost. See docs/aperiodic.md."""
+"""A sequence of updates, searched for the least expected cost. See docs/aperiodic.md."""
 
 import dataclasses
 from typing import Literal
+
+import numpy as np
 
 from harness import InputError, NotApplicable, Problem, Schedule
 from harness.search import LayerSearch
 
 from .free_sequence import free_sequence
-from .link_family import all_links, one_link, short_codes
+from .link_family import all_links, one_link
 from .plain import seeded
 
 RECEIVER_SPAN_DB = 6.0
 _CRC_16_MARGIN = 3
+_USUAL_ROWS, _LEAST_ROWS = 30, 9
+"""Under a receiver, `effort` is for so many rows. It grows and shrinks with them, down to the least."""
 
 
 def aperiodic(
@@ -33,27 +37,42 @@ def aperiodic(
             raise InputError(f"{name} must be from {low} to {high:,}, not {value}")
     if latency and level == "checks":
         raise InputError("latency counts stalls between layers, so it needs level=layers")
-    code, rng = problem.code, seeded(problem, seed)
-    by_layers = level == "layers" or latency > 0 or (not level and problem.whole_layers)
-    is_cut_short = problem.stop == "none" and problem.whole_layers
-    if by_layers and not latency and (problem.stop == "crc" or is_cut_short):
-        links = (all_links if portable else one_link)(problem, span)
-        search = LayerSearch(*links, short_codes(problem) if portable else ())
-        layers, tests = search.run(evaluations=1e6 * effort * max(code.layers / 30, 0.3), rng=rng)
-        return _guarded(problem, Schedule.of_layers(code, layers, tests=tests))
-    if portable:
-        raise InputError("portable=true needs a --receiver whose stop rule is crc or none, and no latency")
-    found = free_sequence(problem, effort=effort, by_layers=by_layers, latency=latency, span=span, rng=rng)
-    return _guarded(problem, found)
-
-
-def _guarded(problem: Problem, schedule: Schedule) -> Schedule:
-    """Extra tests would let more wrong blocks through the shortest CRC."""
-    is_at_risk = problem.code.crc == "16" and problem.stop_rule.reads_payload
-    return dataclasses.replace(schedule, margin=_CRC_16_MARGIN) if is_at_risk else schedule
+    rng = seeded(problem, seed)
+    if problem.whole_layers:
+        if level == "checks":
+            raise NotApplicable("a receiver updates whole layers, so it cannot follow level=checks")
+        found = _for_receiver(_with_latency(problem, latency), effort, span, portable, rng)
+    elif portable:
+        raise InputError("portable=true designs for a receiver, so it needs --receiver")
+    else:
+        by_layers = level == "layers" or latency > 0
+        found = free_sequence(
+            problem, effort=effort, by_layers=by_layers, latency=latency, span=span, rng=rng
+        )
+    # Extra tests would let more wrong blocks through the shortest CRC.
+    is_at_risk = problem.code.crc == "16" and problem.stop_rule.reads_payload and problem.test_anywhere
+    return dataclasses.replace(found, margin=_CRC_16_MARGIN) if is_at_risk else found
 
 
 vars(aperiodic)["__later_options__"] = ("span", "portable")
+
+
+def _with_latency(problem: Problem, latency: int) -> Problem:
+    """The option comes before the receiver's own."""
+    if not latency or problem.receiver is None:
+        return problem
+    return dataclasses.replace(problem, receiver=dataclasses.replace(problem.receiver, latency=latency))
+
+
+def _for_receiver(
+    problem: Problem, effort: int, span: float, portable: bool, rng: np.random.Generator
+) -> Schedule:
+    family = all_links(problem, span) if portable else one_link(problem, span)
+    evaluations = 1e6 * effort * max(problem.code.layers, _LEAST_ROWS) / _USUAL_ROWS
+    found = LayerSearch(family.problems, family.weights, family.short_codes).run(
+        evaluations=evaluations, rng=rng
+    )
+    return Schedule.of_layers(problem.code, found.layers, tests=found.tests)
 
 
 def aperiodic_layers(problem: Problem, *, effort: int = 400, seed: int = 0) -> Schedule:

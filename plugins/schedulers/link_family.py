@@ -2,34 +2,138 @@
 
 import dataclasses
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from harness import Problem, load_code
 from harness.search import edge_snr
 
-_PAYLOADS = {
-    1: (8424, 7744, 8064, 6912, 8320, 6200, 5000, 7400, 4400, 3000, 1300, 200),
-    2: (3824, 3496, 3624, 2472, 1256, 3104, 2024, 1544, 1100, 704, 240, 88),
-}
+
+class Family(NamedTuple):
+    problems: list[Problem]
+    weights: list[float]
+    short_codes: list[Problem]
+
+
+class _Link(NamedTuple):
+    k_on_graph_1: int
+    k_on_graph_2: int
+    modulation: int
+    """That of the MCS whose rate is the nearest to the link's (0), the second nearest (1), and so on."""
+    last_row_sent: float
+    """The share of the last row's parity bits."""
+    channel: str
+    span_stretch: float
+    """Each link's SNRs differ a little, so that a schedule fits no exact SNR."""
+
+
+_LINKS = (
+    _Link(8424, 3824, 0, 0.73, "awgn", 0.87),
+    _Link(7744, 3496, 1, 0.17, "rayleigh", 1.04),
+    _Link(8064, 3624, 2, 0.52, "awgn", 0.93),
+    _Link(6912, 2472, 3, 0.86, "awgn", 1.12),
+    _Link(8320, 1256, 0, 0.31, "rayleigh", 0.99),
+    _Link(6200, 3104, 1, 0.65, "awgn", 0.85),
+    _Link(5000, 2024, 2, 0.99, "awgn", 1.07),
+    _Link(7400, 1544, 4, 0.44, "rayleigh", 0.96),
+    _Link(4400, 1100, 5, 0.78, "awgn", 1.15),
+    _Link(3000, 704, 6, 0.22, "awgn", 1.01),
+    _Link(1300, 240, 1, 0.57, "rayleigh", 0.90),
+    _Link(200, 88, 0, 0.91, "awgn", 1.09),
+)
 """Mostly large blocks, which are most of a receiver's work, with and without fillers."""
-_MOST_ROWS = {1: 46, 2: 42}
-_MCS_COUNTS = {1: 29, 2: 28}
-_UNUSUAL = {8: 8, 9: 6, 10: 4, 11: 2}
-"""Links that take this qm whatever their rate, so that no modulation is left out. They count little."""
-_SHORT_LIFTINGS = {1: (15, 16, 18, 20, 22, 24), 2: (8, 9, 10, 11, 12, 13, 14, 15)}
-"""5G uses base graph 1 only above 292 bits, so from Z = 15."""
-_GOLDEN = 0.6180339887
-_MARGINS = np.array([0, 1 / 6, 1 / 2, 1])
+_MARGINS = 0, 1 / 6, 1 / 2, 1
 """As parts of the span. They lie closest near the edge, where link adaptation holds a receiver."""
-_BEYOND_DB, _BEYOND_WEIGHT = 4.0, 0.1
+_BEYOND_DB, _BEYOND_WEIGHT, _LINKS_BEYOND = 4.0, 0.1, 3
+"""The first few links also count a little this far above the span."""
+_FLOOR_MARGINS_DB, _LARGEST_FLOOR_K = (0, 0.5, 1), 1500
+"""With no early stop only errors matter, and only a short code's can be counted above its edge."""
+_SHORT_LIFTINGS = {1: (15, 16, 18, 20, 22, 24), 2: (8, 9, 10, 11, 12, 13, 14, 15)}
+"""Each small lifting size has cycles of its own. 5G uses base graph 1 only from Z = 15."""
+_SYSTEMATIC_BLOCKS = {1: 22, 2: 10}
+_MCS_COUNTS = {1: 29, 2: 28}
+_SNRS_OF_ONE_LINK = 9
+
+
+def one_link(problem: Problem, span: float) -> Family:
+    """The problem at evenly spaced SNRs, and as a guard at its edge."""
+    margins = np.linspace(0, span, _SNRS_OF_ONE_LINK if span else 1)
+    weights = [0.5 if margin in (0, span) else 1.0 for margin in margins]
+    edge = _at_edge(problem)
+    guards = (
+        [edge] if problem.stop_rule.stops_early else [_above(edge, margin) for margin in _FLOOR_MARGINS_DB]
+    )
+    return Family(
+        [*guards, *(_above(problem, margin) for margin in margins)], [0] * len(guards) + weights, []
+    )
+
+
+def all_links(problem: Problem, span: float) -> Family:
+    """Twelve links with the problem's base graph and rows, each from its own edge upwards.
+
+    A link counts by the size of its blocks, as it does in a receiver's load.
+    """
+    family = Family([], [], _short_codes(problem))
+    for number, link in enumerate(_LINKS):
+        edge = _large_link(problem, link)
+        if problem.stop_rule.stops_early:
+            weights = {span * link.span_stretch * margin: 1.0 for margin in _MARGINS}
+            weights |= {span + _BEYOND_DB: _BEYOND_WEIGHT} if number < _LINKS_BEYOND else {}
+        else:
+            weights = dict.fromkeys(_FLOOR_MARGINS_DB if edge.code.k < _LARGEST_FLOOR_K else [0], 1.0)
+        family.problems.extend(_above(edge, margin) for margin in weights)
+        family.weights.extend(edge.code.k * weight for weight in weights.values())
+    return family
+
+
+def _large_link(problem: Problem, link: _Link) -> Problem:
+    graph, rows = problem.code.base_graph, problem.code.layers
+    k = link.k_on_graph_1 if graph == 1 else link.k_on_graph_2
+    z = _lifting_size(graph, k)
+    # The four core rows are in use at any rate, but below two thirds of the last no MCS goes.
+    last_row_sent = link.last_row_sent if rows > 4 else (2 + link.last_row_sent) / 3
+    n = _bits_sent(k, z, rows - 1 + last_row_sent)
+    qm = _modulation(k / n, link.modulation)
+    n += -n % qm if last_row_sent < 0.5 else -(n % qm)  # Whole symbols, within the same row.
+    return _link_at_edge(problem, f"bg={graph},k={k},n={n},qm={qm}", link.channel)
+
+
+def _short_codes(problem: Problem) -> list[Problem]:
+    """Each small lifting size at its usual modulation. Where frames stop early, at an unusual one too."""
+    graph, rows, links = problem.code.base_graph, problem.code.layers, list[Problem]()
+    for number, z in enumerate(_SHORT_LIFTINGS[graph]):
+        fillers = (0, z // 2, z)[number % 3]
+        k = _SYSTEMATIC_BLOCKS[graph] * z - fillers
+        n = _bits_sent(k, z, rows)
+        usual = _modulation(k / n, number % 3)
+        modulations = [usual, 2 if usual > 4 else 8] if problem.stop_rule.stops_early else [usual]
+        for turn, qm in enumerate(modulations, number):
+            channel = ("awgn", "rayleigh")[turn % 2]
+            links.append(_link_at_edge(problem, f"bg={graph},k={k},z={z},n={n - n % qm},qm={qm}", channel))
+    return links
+
+
+def _bits_sent(k: int, z: int, rows: float) -> int:
+    """The payload but for its two punctured blocks, and a parity block for each row."""
+    return k + int((rows - 2) * z)
+
+
+def _modulation(rate: float, rank: int) -> int:
+    return sorted(_mcs_tables(), key=lambda mcs: abs(mcs.rate - rate))[rank].qm
+
+
+class _Mcs(NamedTuple):
+    qm: int
+    rate: float
 
 
 @functools.cache
-def _schemes() -> list[tuple[int, float]]:
-    """The qm and rate of each entry of the MCS tables 1 and 2."""
+def _mcs_tables() -> list[_Mcs]:
+    """The entries of TS 38.214's tables 1 and 2."""
     texts = (f"mcs={mcs},table={table}" for table, count in _MCS_COUNTS.items() for mcs in range(count))
-    return [(code.qm, 1024 / code.n) for code in (load_code(f"nr:k=1024,{text},crc=none") for text in texts)]
+    codes = (load_code(f"nr:k=1024,{text},crc=none") for text in texts)
+    return [_Mcs(code.qm, 1024 / code.n) for code in codes]
 
 
 @functools.cache
@@ -37,72 +141,13 @@ def _lifting_size(graph: int, k: int) -> int:
     return load_code(f"nr:bg={graph},k={k},n={k + 1}").z
 
 
-def _modulation(graph: int, rows: int, index: int) -> int:
-    """Modulations are dealt out as often as their MCS entries lead to about this many rows."""
-    sizes = [(k, _lifting_size(graph, k)) for k in _PAYLOADS[graph]]
-    schemes, shares = sorted(_schemes()), []
-    for _, rate in schemes:
-        needed = np.array([min(2.5 + (k / rate - k) / z, _MOST_ROWS[graph]) for k, z in sizes])
-        shares.append(np.dot(_PAYLOADS[graph], 1 / (1 + ((needed - rows) / 0.7) ** 4)))
-    return schemes[np.searchsorted(np.cumsum(shares) / sum(shares), (0.5 + index * 2**0.5) % 1)][0]
+def _link_at_edge(problem: Problem, options: str, channel: str) -> Problem:
+    return _at_edge(dataclasses.replace(problem, code=load_code(f"nr:{options},crc=24b"), channel=channel))
 
 
-def _link(problem: Problem, index: int) -> Problem:
-    graph, rows = problem.code.base_graph, problem.code.layers
-    k, qm = _PAYLOADS[graph][index], _UNUSUAL.get(index) or _modulation(graph, rows, index)
-    last_row = 1 - (0.3 + index * _GOLDEN) % 1 * (0.4 if rows == 4 else 0.9)  # The share of its parity sent.
-    n = k + int((rows - 3 + last_row) * _lifting_size(graph, k))
-    n += -n % qm if last_row < 0.5 else -(n % qm)  # Whole symbols, within the same row.
-    return _at_edge(problem, f"bg={graph},k={k},n={n},qm={qm}", index % 3 == 1)
-
-
-def short_codes(problem: Problem) -> list[Problem]:
-    """Each small lifting size has cycles of its own. Where frames stop early, rare modulations count too."""
-    graph, rows, links = problem.code.base_graph, problem.code.layers, list[Problem]()
-    for index, z in enumerate(_SHORT_LIFTINGS[graph]):
-        usual = _modulation(graph, rows, index)
-        for other, qm in enumerate([usual, 2 if usual > 4 else 8][: 1 + (problem.stop == "crc")]):
-            k = (22 if graph == 1 else 10) * z - index % 3 * z // 2
-            n = (k + (rows - 2) * z) // qm * qm
-            links.append(_at_edge(problem, f"bg={graph},k={k},z={z},n={n},qm={qm}", (index + other) % 2 == 1))
-    return links
-
-
-def _at_edge(problem: Problem, options: str, fades: bool) -> Problem:
-    code = load_code(f"nr:{options},crc=24b")
-    link = dataclasses.replace(problem, code=code, channel="rayleigh" if fades else "awgn")
-    return dataclasses.replace(link, snr_db=edge_snr(link))
+def _at_edge(problem: Problem) -> Problem:
+    return dataclasses.replace(problem, snr_db=edge_snr(problem))
 
 
 def _above(problem: Problem, margin_db: float) -> Problem:
     return dataclasses.replace(problem, snr_db=problem.snr_db + margin_db)
-
-
-def one_link(problem: Problem, span: float) -> tuple[list[Problem], list[float]]:
-    """The problem at evenly spaced SNRs, and as a guard at its edge."""
-    margins = np.linspace(0, span, 9 if span else 1)
-    weights = [0.5 if margin in (0, span) else 1.0 for margin in margins]
-    edge = dataclasses.replace(problem, snr_db=edge_snr(problem))
-    guards = [edge] if problem.stop == "crc" else [edge, _above(edge, 0.5), _above(edge, 1)]
-    return [*guards, *(_above(problem, margin) for margin in margins)], [0] * len(guards) + weights
-
-
-def all_links(problem: Problem, span: float) -> tuple[list[Problem], list[float]]:
-    """Twelve links with the problem's base graph and rows, each from its own edge upwards.
-
-    A link counts by the size of its blocks, as it does in a receiver's load.
-    """
-    problems, weights = [], []
-    for index in range(len(_PAYLOADS[1])):
-        link = _link(problem, index)
-        weight = link.code.k * (0.1 if index in _UNUSUAL else 1)
-        if problem.stop == "crc":
-            # Each link gets slightly different margins, so that the schedule fits no exact SNR.
-            scatter = 1 + 0.15 * (2 * ((index + 0.6 * np.arange(len(_MARGINS))) * _GOLDEN % 1) - 1)
-            points = [(margin, weight) for margin in span * _MARGINS * scatter]
-            points += [(span + _BEYOND_DB, _BEYOND_WEIGHT * weight)] * (index % 4 == 0)
-        else:  # Only a short code's errors can be counted far above its edge.
-            points = [(margin, weight) for margin in ((0, 0.5, 1) if link.code.k < 1500 else (0,))]
-        problems += [_above(link, float(margin)) for margin, _ in points]
-        weights += [weight for _, weight in points]
-    return problems, weights

@@ -1,0 +1,67 @@
+"""Search one sequence of whole layers, with its tests, for several links and SNRs at once.
+
+The stages, each in its own file:
+
+1. `links`: draw frames on every link, and see how row order does on them.
+2. `model` and `lanes`: predict when frames are done under any sequence, and fit that to the frames.
+3. `annealing`: improve a sequence in the model. `quickening` steers it for a decoder that stops early,
+   and `shortening` for one that does not.
+4. `choice`: decode the frames under the finalists, place their tests, and take the best that is safe.
+
+A sequence is an array of steps, each the number of one of the `rows` in use.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...errors import InputError
+from ...model.code import Code, Indices
+from ...model.problem import ProblemLike
+from .choice import cheapest_safe, shortest_safe
+from .links import Links
+from .quickening import quick_sequences
+from .shortening import short_sequences
+
+
+class Found(NamedTuple):
+    layers: Indices
+    tests: NDArray[np.int64] | None
+    """Positions in `layers`. None unless the stop rule tests at a schedule's marks."""
+
+
+class LayerSearch:
+    """For problems on one base graph, with one stop rule, budget and receiver.
+
+    It lowers the weighted mean of their costs, each relative to row order's, while losing no more blocks
+    than row order. A problem of weight 0 only guards that. Include each link at its `edge_snr`.
+    `short_codes` are more such guards, which are only simulated: the model knows nothing of their cycles.
+    """
+
+    def __init__(
+        self, problems: Sequence[ProblemLike], weights: ArrayLike, short_codes: Sequence[ProblemLike] = ()
+    ) -> None:
+        self._problems, self._short_codes = problems, short_codes
+        self._weights = np.ravel(weights) / np.sum(weights)
+        if self._weights.shape != (len(problems),):
+            raise InputError("a layer search needs one weight for each problem")
+        first, *others = (problem.code for problem in (*problems, *short_codes))
+        if not all(np.array_equal(_pattern(code), _pattern(first)) for code in others):
+            raise InputError("the problems of a layer search must share their base graph and its rows")
+
+    def run(self, *, evaluations: float, rng: np.random.Generator) -> Found:
+        """The search takes about so many evaluations of a vector of messages, besides its simulations."""
+        links = Links(self._problems, self._weights, self._short_codes)
+        if not links.rule.stops_early:
+            return Found(
+                links.rows.layers[shortest_safe(links, short_sequences(links, evaluations, rng))], None
+            )
+        steps, tests = cheapest_safe(links, quick_sequences(links, evaluations, rng))
+        return Found(links.rows.layers[steps], tests if links.rule.counts_tests else None)
+
+
+def _pattern(code: Code) -> NDArray[np.bool_]:
+    _ = code.layers  # Refuses a code without them.
+    return np.asarray(code.shifts) >= 0

@@ -1,0 +1,124 @@
+"""Choose among finalists by decoding frames in the real decoder's arithmetic."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...model.code import Indices
+from ..trials import best_tests
+from .links import Link, Links
+
+_SAFE_LOSSES = 0.97
+"""Of row order's lost blocks. Any nearer than this, and a link that was not tried may well lose more."""
+_LOSS_WEIGHT, _EXCESS_WEIGHT = 0.005, 0.7
+"""In relative cost: for the worst link's losses over row order's, and for the mean excess over the safe share."""
+_TELLING_LOSSES = 100
+"""With fewer than this under row order, a link's ratio of losses is mostly chance."""
+_CLEAR_SIGMAS = 3
+_OVERRUN_WEIGHT = 10
+"""A link that costs more than under row order counts so many times."""
+_PLAIN_TAILS_FROM = 0.75, 0.6, 0.45
+"""Shares of the budget, tried if the best finalist is not safe."""
+_UNSEEN_FRAMES = 1e-4
+"""Frames too rare for the sample still deserve a test now and then."""
+
+
+class _Risk(NamedTuple):
+    is_clearly_worse: bool
+    worst_ratio: float
+    excess: float
+
+    @property
+    def price(self) -> float:
+        return (
+            np.inf
+            if self.is_clearly_worse
+            else _LOSS_WEIGHT * self.worst_ratio + _EXCESS_WEIGHT * self.excess
+        )
+
+
+def cheapest_safe(links: Links, finalists: list[Indices]) -> tuple[Indices, NDArray[np.int64]]:
+    """The steps and tests with the least relative cost plus risk. Row order is always among the finalists."""
+    rows = links.rows
+    best = _best(links, [*finalists, rows.repeated(rows.simple_order), rows.core_last, rows.stock])
+    if not rows.periodic and (_risk(links, best).excess or not any(best is steps for steps in finalists)):
+        quickest = min(finalists, key=lambda steps: _relative_cost(links, steps))
+        heads = [rows.until(quickest, share * rows.budget) for share in _PLAIN_TAILS_FROM]
+        best = _best(links, [best, *map(rows.closed, heads), *map(rows.filled, heads)])
+    # The frames that it was chosen on flatter it, so its tests are placed on as many fresh ones too.
+    return best, _tests(links, best, with_fresh_frames=True)
+
+
+def _best(links: Links, finalists: list[Indices]) -> Indices:
+    """Risk takes many frames to measure and only adds, so a finalist that is behind on cost alone is dropped."""
+    best, best_score = links.rows.stock, np.inf
+    for steps in sorted(finalists, key=lambda steps: _relative_cost(links, steps)):
+        if (cost := _relative_cost(links, steps)) >= best_score:
+            break
+        if (score := cost + _risk(links, steps).price) < best_score:
+            best, best_score = steps, score
+    return best
+
+
+def _tests(links: Links, steps: Indices, *, with_fresh_frames: bool = False) -> NDArray[np.int64]:
+    if not links.rule.counts_tests or links.tests_each_iteration:
+        return links.unmarked_tests(steps)
+    rows, running = links.rows, np.array([link.running(steps) for link in links.weighted])
+    if with_fresh_frames:
+        running = (running + np.array([link.afresh().running(steps) for link in links.weighted])) / 2
+    shares = [
+        link.weight * link.problem.prices.layers.sum() / links.stock_cost(link) for link in links.weighted
+    ]
+    spent = np.cumsum(np.r_[rows.first_cost[steps[0]], rows.cost_after[steps[:-1], steps[1:]]])
+    expected = np.average(running, axis=0, weights=shares) + _UNSEEN_FRAMES * np.exp(-spent)
+    tests, _ = best_tests(spent, expected, rows.test_cost)
+    return tests
+
+
+def _relative_cost(links: Links, steps: Indices) -> float:
+    tests = _tests(links, steps)
+    ratios = np.array([link.cost(steps, tests) / links.stock_cost(link) for link in links.weighted])
+    ratios += (_OVERRUN_WEIGHT - 1) * np.maximum(ratios - 1, 0)
+    return float(ratios @ [link.weight for link in links.weighted])
+
+
+def _risk(links: Links, steps: Indices) -> _Risk:
+    """Of losing more blocks than row order. Links with too few losses to tell are taken together."""
+    stock, guards = links.rows.stock, [*links.at_edge, *links.short_codes]
+    telling = [[link] for link in guards if link.lost(stock).sum() > _TELLING_LOSSES]
+    others = [link for link in guards if [link] not in telling]
+    is_clearly_worse, ratios = False, []
+    for group in filter(None, [*telling, others]):
+        ours, theirs = (np.concatenate([link.lost(each) for link in group]) for each in (steps, stock))
+        is_clearly_worse |= ours.sum() - theirs.sum() > _CLEAR_SIGMAS * np.sqrt((ours != theirs).sum())
+        ratios.append(ours.sum() / max(theirs.sum(), 1))
+    excess = np.maximum(np.subtract(ratios or 0, _SAFE_LOSSES), 0).mean()
+    return _Risk(is_clearly_worse, max(ratios, default=0), float(excess))
+
+
+def shortest_safe(links: Links, finalists: list[Indices]) -> Indices:
+    """The cheapest beginning of a finalist that does as well as row order on every link."""
+    rows = links.rows
+    fresh_links = (link.afresh() for link in links.all)  # One at a time, since together they fill the memory.
+    needed = np.max(
+        [
+            [steps_needed([old, new], steps, rows.stock) for steps in finalists]
+            for old, new in zip(links.all, fresh_links, strict=True)
+        ],
+        axis=0,
+    )
+    fitting = [steps[:count] for steps, count in zip(finalists, needed, strict=True) if count <= len(steps)]
+    return min([rows.stock, *fitting], key=lambda steps: rows.cost_after[steps[:-1], steps[1:]].sum())
+
+
+def steps_needed(samples: Sequence[Link], steps: Indices, stock: Indices) -> int:
+    """After how many steps no more of these frames are wrong than row order loses in the end."""
+    if not samples:
+        return 1
+    lost = np.concatenate([link.lost(stock) for link in samples])
+    wrong = np.concatenate([link.first_right(steps) for link in samples]) > np.arange(len(steps))[:, None]
+    doubt = np.sqrt((wrong != lost).sum(axis=1))  # The worst of many links errs on the high side.
+    behind = np.flatnonzero(wrong.sum(axis=1) - doubt > lost.sum())
+    return int(behind[-1]) + 2 if behind.size else 1

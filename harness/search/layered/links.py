@@ -1,0 +1,95 @@
+"""The links of a search, each with frames on which every candidate is decoded."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...density.rca import Reals
+from ...model.code import Indices
+from ...model.groups import BLOCK
+from ...model.problem import ProblemLike
+from ...model.table import iteration_ends, row_blocks
+from ..edges import EDGE_BLER
+from ..trials import Trials
+from .rows import Rows
+
+# Samples are sized in frames × edges, which is their work and their memory.
+_WEIGHTED_SAMPLE = 1.6e8
+"""Shared by the links whose cost counts."""
+_GUARD_SAMPLE = 1.2e7
+"""For each link that only guards the BLER."""
+_MOST_FRAMES = 2048
+
+
+class Link:
+    """One problem and its frames. Results are kept, so asking again is free."""
+
+    def __init__(self, problem: ProblemLike, weight: float, rows: Rows, sample: float) -> None:
+        self.problem, self.weight, self._rows, self._sample = problem, weight, rows, sample
+        frames = int(np.clip(sample / problem.code.edges, BLOCK, _MOST_FRAMES)) // BLOCK * BLOCK
+        self._trials = Trials(problem, frames=frames)
+        self._watched = problem.stop_rule.watched_columns(problem.code)
+        self._results: dict[tuple[bytes, int], NDArray[np.int64]] = {}
+
+    def afresh(self) -> "Link":
+        """The same on new frames."""
+        return Link(self.problem, self.weight, self._rows, self._sample)
+
+    def _first_right(self, steps: Indices, columns: Indices) -> NDArray[np.int64]:
+        if (key := (steps.tobytes(), len(columns))) not in self._results:
+            self._results[key] = self._trials.first_right_layer(self._rows.layers[steps], columns=columns)
+        return self._results[key]
+
+    def running(self, steps: Indices) -> Reals:
+        """After each step, the share of frames that would still fail the stop rule's test."""
+        first_pass = self._first_right(steps, self._watched)
+        return np.asarray(
+            1 - np.cumsum(np.bincount(first_pass, minlength=len(steps) + 1))[:-1] / len(first_pass)
+        )
+
+    def first_right(self, steps: Indices) -> NDArray[np.int64]:
+        """For each frame, the step after which its payload is right, or the number of steps if never."""
+        return self._first_right(steps, self.problem.code.payload)
+
+    def lost(self, steps: Indices) -> NDArray[np.bool_]:
+        return np.asarray(self.first_right(steps) == len(steps))
+
+    def cost(self, steps: Indices, tests: NDArray[np.int64]) -> float:
+        """A frame's mean cost in messages, with tests after these steps and no others."""
+        prices = self.problem.prices
+        stretches = np.diff(prices.spent(self._rows.layers[steps])[tests], prepend=0)
+        reaching = np.r_[1, self.running(steps)[tests[:-1]]]
+        return float(reaching @ (stretches + prices.test))
+
+
+class Links:
+    def __init__(
+        self, problems: Sequence[ProblemLike], weights: Reals, short_codes: Sequence[ProblemLike]
+    ) -> None:
+        self.rows = rows = Rows([*problems, *short_codes])
+        self.rule, self.test_anywhere = problems[0].stop_rule, problems[0].test_anywhere
+        shared_sample = _WEIGHTED_SAMPLE / np.count_nonzero(weights)
+        modelled = [
+            Link(problem, weight, rows, shared_sample if weight and self.rule.stops_early else _GUARD_SAMPLE)
+            for problem, weight in zip(problems, weights, strict=True)
+        ]
+        self.weighted = [link for link in modelled if link.weight]
+        self.at_edge = [link for link in modelled if link.lost(rows.stock).mean() > EDGE_BLER / 4]
+        """Those on which row order loses blocks. The short codes are not among them."""
+        self.short_codes = [Link(problem, 0, rows, _GUARD_SAMPLE) for problem in short_codes]
+        self.all = [*modelled, *self.short_codes]
+
+    @property
+    def tests_each_iteration(self) -> bool:
+        return self.rule.when == "iteration" or (self.rule.when == "marks" and not self.test_anywhere)
+
+    def unmarked_tests(self, steps: Indices) -> NDArray[np.int64]:
+        """Where the stop rule tests a sequence that marks no tests of its own."""
+        if self.rule.when in ("step", "layer"):
+            return np.arange(len(steps))
+        ends = iteration_ends(self.rows.layers[steps], row_blocks(self.all[0].problem.code))
+        return np.union1d(ends, [len(steps) - 1])
+
+    def stock_cost(self, link: Link) -> float:
+        return link.cost(self.rows.stock, self.unmarked_tests(self.rows.stock))
