@@ -42,6 +42,8 @@ class Decoded:
     """Whether the stop rule's test passed at the end."""
     tests: NDArray[np.int64] | None = None
     """The CRC tests made."""
+    posteriors: NDArray[Any] | None = None
+    """If asked for, each column's as the frame stopped: integers in fixed point, and otherwise LLRs."""
 
 
 def _registry(plugins: Iterable[object]) -> Registry:
@@ -136,12 +138,14 @@ def decode(
     decoder: str | Decoder | None = None,
     iterations: int | None = None,
     stop: str | None = None,
+    posteriors: bool = False,
     plugins: Iterable[object] = (),
 ) -> Decoded:
     """Decode LLRs, positive for bit 0, in row order unless a schedule is given.
 
     The last axis holds one LLR per column, the n bits in the order sent, or a 5G circular buffer with or
     without its filler bits. `layout` says which, and `llr_step` is the LLR of one unit of the array.
+    With `posteriors`, the result holds the decoder's soft values too.
     """
     from .simulation.given_llrs import decode_array
 
@@ -161,7 +165,7 @@ def decode(
         except NotApplicable as reason:
             raise InputError(f"the receiver {receiver} cannot follow this schedule: {reason}") from None
     rule = decoder if isinstance(decoder, Decoder) else problem.check_rule
-    decoded = Decoded(*decode_array(problem, schedule, rule, llr, layout, llr_step))
+    decoded = Decoded(*decode_array(problem, schedule, rule, llr, layout, llr_step, posteriors=posteriors))
     if isinstance(schedule, Schedule):
         for misfit in misfits(problem, schedule, has_own_decoder=rule is decoder):
             warnings.warn(misfit, stacklevel=2)

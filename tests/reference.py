@@ -61,13 +61,21 @@ def subtract(posterior, old):
     return posterior - old
 
 
-def decode(code, llr, schedule, rule=sum_product, iterations=5, stop="check", add=add, subtract=subtract):
+def decode(code, llr, schedule, *arguments, **settings):
     """Returns bits, NMP and success, as harness.decode does."""
+    posteriors, nmp, success = decode_soft(code, llr, schedule, *arguments, **settings)
+    return (posteriors < 0).astype(np.uint8), nmp, success
+
+
+def decode_soft(
+    code, llr, schedule, rule=sum_product, iterations=5, stop="check", add=add, subtract=subtract
+):
+    """Returns the posteriors at which each frame stopped, NMP and success."""
     rows, budget = rows_of(code), 2 * iterations * code.edges
     watched = 4 * code.z if stop == "core" else code.checks
     posterior = np.array(llr, np.float64)
     messages = [np.zeros((len(llr), len(row))) for row in rows]
-    bits, nmp, done = np.zeros(llr.shape, np.uint8), np.zeros(len(llr), int), np.zeros(len(llr), bool)
+    final, nmp, done = np.zeros(llr.shape), np.zeros(len(llr), int), np.zeros(len(llr), bool)
     spent = updates = 0
     for step in schedule.steps * (1000 if schedule.repeats else 1):
         cost = sum(2 * len(rows[check]) for check in step)
@@ -77,11 +85,11 @@ def decode(code, llr, schedule, rule=sum_product, iterations=5, stop="check", ad
         answers = [rule(subtract(posterior[:, rows[check]], messages[check])) for check in step]
         for check, new in zip(step, answers, strict=True):
             posterior[:, rows[check]], messages[check] = add(posterior[:, rows[check]], messages[check], new)
-        bits[~done], nmp[~done] = posterior[~done] < 0, spent
+        final[~done], nmp[~done] = posterior[~done], spent
         new_iteration = spent // (2 * code.edges) > (spent - cost) // (2 * code.edges)
         if {"layer": updates % code.z == 0, "iteration": new_iteration, "none": False}.get(stop, True):
-            done |= ~syndromes(code, bits)[:, :watched].any(axis=1)
-    return bits, nmp, ~syndromes(code, bits)[:, :watched].any(axis=1)
+            done |= ~syndromes(code, final < 0)[:, :watched].any(axis=1)
+    return final, nmp, ~syndromes(code, final < 0)[:, :watched].any(axis=1)
 
 
 def agreement(decoded, expected):

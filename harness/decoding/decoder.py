@@ -76,7 +76,7 @@ def specialise(
     template: Any
     for template in sweep.posterior_of, sweep.beyond_doubt, sweep.passing:
         bind(template)
-    for template in sweep.make_job, sweep.fingerprint, sweep.finish, sweep.harvest:
+    for template in sweep.make_job, sweep.fingerprint, sweep.finish, sweep.keep_posteriors, sweep.harvest:
         bind(template)
     if alone:
         for template in abreast.follow, abreast.syndrome, abreast.run:
@@ -101,6 +101,15 @@ def _unsigned(numbers: NumberFormat) -> np.dtype[Any]:
 
 def lanes_of(decoder: Decoder) -> int:
     return _lanes(_numbers(decoder))
+
+
+def posterior_type(decoder: Decoder) -> np.dtype[Any]:
+    numbers = _numbers(decoder)
+    return np.dtype(np.float32 if numbers.to_llr else numbers.dtype)
+
+
+def _reported(numbers: NumberFormat, posteriors: np.ndarray) -> np.ndarray:
+    return np.asarray(numbers.to_llr(posteriors), np.float32) if numbers.to_llr else posteriors
 
 
 def _doubt(decoder: Decoder, margin: int) -> sweep.Doubt:
@@ -149,6 +158,8 @@ def run_plan(
     llr: NDArray[np.float32],
     frames: int,
     bundles: abreast.Bundles | None = None,
+    *,
+    posteriors: bool = False,
 ) -> Decisions:
     """Decode the first `frames` frames of grouped LLRs: with `bundles`, one by one.
 
@@ -165,6 +176,7 @@ def run_plan(
     room = workspace("check", (spare + code.columns, lanes_of(decoder)), numbers.dtype)
     last_update, success = np.empty(frames, np.int32), np.empty(frames, np.uint8)
     bits, saturations = np.zeros((len(llr), words_of(code), GROUP), np.uint32), np.zeros(1, np.int64)
+    kept = np.empty((frames, code.columns if posteriors else 0), numbers.dtype)
     inputs = (
         code.columns,
         (code.check_starts, code.edge_columns, plan.read_columns),
@@ -177,7 +189,7 @@ def run_plan(
         ),
         tuple(np.float32(option) for option in decoder.options or (0,)),
         (room[spare:], room[:spare]),
-        (last_update, success, bits, saturations),
+        (last_update, success, bits, saturations, kept),
     )
     if bundles is None:
         _together(decode, code, plan, decoder, llr, frames, inputs)
@@ -189,4 +201,5 @@ def run_plan(
         bits,
         tests_made(plan, last_update),
         int(saturations[0]),
+        posteriors=_reported(numbers, kept) if posteriors else None,
     )

@@ -73,6 +73,9 @@ class Job(NamedTuple):
     payload: Any
     sent_zeros: bool
     doubt: Any
+    kept_columns: int
+    """The posteriors to write out for each frame: all or none."""
+    kept: Any
 
 
 class Pack(NamedTuple):
@@ -98,6 +101,8 @@ class Wiring(NamedTuple):
 def make_job(columns: int, graph: Any, plan: Any, options: Any, spare: Any, results: Any) -> Job:
     check_starts, edge_columns, payload = graph
     checks, flags, fingerprints, sent_zeros, doubt = plan
+    snapshot, scratch = spare
+    last_update, success, decided, saturations, kept = results
     return Job(
         columns,
         len(edge_columns),
@@ -107,16 +112,18 @@ def make_job(columns: int, graph: Any, plan: Any, options: Any, spare: Any, resu
         pointer(flags),
         pointer(fingerprints),
         options,
-        vectors(spare[0]),
-        vectors(spare[1]),
-        pointer(results[0]),
-        pointer(results[1]),
-        vectors(results[2]),
-        pointer(results[3]),
+        vectors(snapshot),
+        vectors(scratch),
+        pointer(last_update),
+        pointer(success),
+        vectors(decided),
+        pointer(saturations),
         len(payload),
         pointer(payload),
         sent_zeros,
         doubt,
+        kept.shape[1],
+        pointer(kept),
     )
 
 
@@ -285,8 +292,19 @@ def advance(job: Job, pack: Pack, active: np.uint64, prints: Any, upcoming: Any,
     return active, (low[0], high[0])
 
 
+def keep_posteriors(job: Job, pack: Pack, lanes: np.uint64) -> None:
+    while lanes:
+        i = lowest_one(lanes)
+        row = job.kept + pack.frames[i] * job.kept_columns
+        for column in range(job.kept_columns):
+            row[column] = pointer_like(pack.values + column, row[0])[i]
+        lanes &= lanes - np.uint64(1)
+
+
 def harvest(job: Job, pack: Pack, lanes: np.uint64) -> None:
-    """Write out the hard decisions of the given lanes."""
+    """Write out the hard decisions of the given lanes, and their posteriors if those are wanted."""
+    if job.kept_columns:
+        keep_posteriors(job, pack, lanes)
     words, first = (job.columns + 31) // 32, pack.frames[0]
     if job.sent_zeros:
         return

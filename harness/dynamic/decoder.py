@@ -19,7 +19,7 @@ from ..simd.compiler import rebind
 from ..simd.pointers import borrow
 from .bookkeeping import READS, RECENT, TURN, Books, new_books, record_update, start_frame
 from .state_methods import OutOfRange, chosen_check, make_state
-from .sum_product import Frame, load, new_frame, passes, update, write_decisions
+from .sum_product import Frame, load, new_frame, passes, update, write_decisions, write_posteriors
 
 CHOOSE: Any = None
 DECODE_FRAME: Any = None
@@ -92,13 +92,14 @@ def _decode_group(
     frame_arrays: Frame, book_arrays: Books, limits: Limits, llr: np.ndarray, results: tuple[np.ndarray, ...]
 ) -> None:
     frame, books = borrow(frame_arrays), borrow(book_arrays)
-    nmp, tests, success, bits = results
+    nmp, tests, success, bits, kept = results
     for i in range(len(nmp)):
         load(frame, llr[:, i])
         start_frame(books)
         nmp[i], tests[i] = DECODE_FRAME(frame, books, limits)
         success[i] = passes(frame)
         write_decisions(frame, bits[:, i])
+        write_posteriors(frame, kept[i])
 
 
 def _specialise(choose: Callable[..., Any]) -> Any:
@@ -121,7 +122,12 @@ def _cause(error: Exception, books: Books) -> str:
 
 
 def run_dynamic(
-    problem: Settings, schedule: DynamicSchedule, llr: NDArray[np.float32], frames: int
+    problem: Settings,
+    schedule: DynamicSchedule,
+    llr: NDArray[np.float32],
+    frames: int,
+    *,
+    posteriors: bool = False,
 ) -> Decisions:
     """Decode the first `frames` frames of grouped LLRs."""
     code, rule = problem.code, problem.stop_rule
@@ -129,11 +135,20 @@ def run_dynamic(
     limits = Limits(problem.budget, 2 * int(code.check_degrees.min()), _TESTS[rule.when])
     (nmp, tests), success = np.empty((2, frames), np.int64), np.empty(frames, np.bool_)
     bits = np.zeros((len(llr), words_of(code), GROUP), np.uint32)
+    kept = np.empty((frames, code.columns if posteriors else 0), np.float32)
     try:
         decode = _specialise(schedule.choose)
         for group, first in enumerate(range(0, max(frames, 1), GROUP)):  # Short calls let Ctrl-C through.
             part = slice(first, first + GROUP)
-            decode(frame, books, limits, llr[group], (nmp[part], tests[part], success[part], bits[group]))
+            results = nmp[part], tests[part], success[part], bits[group], kept[part]
+            decode(frame, books, limits, llr[group], results)
     except Exception as error:
         raise PluginError(f"dynamic schedule {schedule.choose.__name__}: {_cause(error, books)}") from error
-    return Decisions(nmp, success, bits, tests * rule.counts_tests, reads=int(books.counters[READS]))
+    return Decisions(
+        nmp,
+        success,
+        bits,
+        tests * rule.counts_tests,
+        reads=int(books.counters[READS]),
+        posteriors=kept if posteriors else None,
+    )

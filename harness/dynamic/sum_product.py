@@ -97,6 +97,13 @@ def llr_without(frame: Frame, column: int, message: float) -> float:
 
 
 @inline
+def write_posteriors(frame: Frame, llrs: np.ndarray) -> None:
+    """As many as `llrs` has room for, which is none in a simulation."""
+    for column in range(len(llrs)):
+        llrs[column] = llr_without(frame, column, 1.0)
+
+
+@inline
 def _gather(frame: Frame, first: int, degree: int) -> None:
     """Each input as tanh(q/2), and the product of those before it.
 

@@ -53,6 +53,8 @@ class NumberFormat:
     """The message that carries no information."""
     takes_options: bool = False
     """Whether `extrinsic` and `update` get the decoder's options as a last argument."""
+    to_llr: Callable[..., Any] | None = None
+    """A numpy array of posteriors → their LLRs, for `decode` to report. Without it they are given as held."""
 
     def __post_init__(self) -> None:
         if self.dtype not in ("float32", "int16", "int8"):

@@ -32,6 +32,8 @@ class Decisions(NamedTuple):
     saturations: int = 0
     reads: int = 0
     """The edges that a dynamic scheduler read in order to choose."""
+    posteriors: np.ndarray | None = None
+    """(frames, columns), if they were asked for."""
 
 
 def padded_groups(frames: int) -> int:

@@ -64,19 +64,20 @@ def prepare(
     decoder: Decoder,
     *,
     only_frames: int | None = None,
+    posteriors: bool = False,
 ) -> Prepared:
     """With `only_frames`, they go one by one if they are too few to fill the lanes."""
     if isinstance(schedule, DynamicSchedule):
         if not decoder.is_sum_product:
             raise NotApplicable("dynamic schedulers run only under the sum-product decoder")
-        return lambda llr, frames: run_dynamic(problem, schedule, llr, frames)
+        return lambda llr, frames: run_dynamic(problem, schedule, llr, frames, posteriors=posteriors)
     code, task = problem.code, (problem.code, schedule, problem.budget, problem.stop_rule)
     plan, fitted, bundles = _plan(*task), decoder.fitted(code), None
     if only_frames and only_frames < lanes_of(fitted) / 2 and code.edges >= LEAST_EDGES:
         found = _bundles(*task, lanes_of(fitted))
         if found and 2 * only_frames * len(found.updates) < len(plan.checks):
             bundles = found
-    return lambda llr, frames: run_plan(code, plan, fitted, llr, frames, bundles)
+    return lambda llr, frames: run_plan(code, plan, fitted, llr, frames, bundles, posteriors=posteriors)
 
 
 def search_chunks(problem: Settings, decoder: Decoder, frames: int) -> Iterator[Received]:

@@ -2,14 +2,15 @@
 
 import numbers
 import warnings
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..decoding.decoder import posterior_type
 from ..digest import generator
 from ..errors import InputError
+from ..model.code import Code
 from ..model.decoder import Decoder
 from ..model.dynamic import DynamicSchedule
 from ..model.groups import GROUP, padded_groups, to_groups, unpack
@@ -32,9 +33,22 @@ class Outcome(NamedTuple):
     nmp: NDArray[np.int64]
     success: NDArray[np.bool_]
     tests: NDArray[np.int64]
+    posteriors: np.ndarray | None
 
-    def put(self, frames: Any, values: Iterable[np.ndarray]) -> None:
-        self.bits[frames], self.nmp[frames], self.success[frames], self.tests[frames] = values
+    def put(self, frames: Any, source: "Outcome", chosen: Any = slice(None)) -> None:
+        """Overwrite these frames with the chosen ones of `source`."""
+        for mine, theirs in zip(self, source, strict=True):
+            if mine is not None and theirs is not None:
+                mine[frames] = theirs[chosen]
+
+    def part(self, frames: slice) -> "Outcome":
+        """A view of some frames."""
+        return Outcome._make(None if values is None else values[frames] for values in self)
+
+    def shaped(self, leading: tuple[int, ...]) -> "Outcome":
+        return Outcome._make(
+            None if values is None else values.reshape(leading + values.shape[1:]) for values in self
+        )
 
 
 @kernel
@@ -98,13 +112,19 @@ def decode_array(
     llr: ArrayLike,
     layout: str | None,
     step: float | None,
+    *,
+    posteriors: bool = False,
 ) -> Outcome:
     code, array = problem.code, _checked(llr, step)
     frames, shape = array.reshape(-1, array.shape[-1]), array.shape[:-1]
     wiring, size = places(code, frames, layout), chunk_frames(code)
     soft_buffer = tuple(map(float, soft_buffer_of(problem, decoder) or (0, 0)))
-    whole = Outcome._make(
-        [np.empty((len(frames), code.columns), np.uint8), *(np.empty(len(frames), t) for t in "q?q")]
+    whole = Outcome(
+        bits=np.empty((len(frames), code.columns), np.uint8),
+        nmp=np.empty(len(frames), np.int64),
+        success=np.empty(len(frames), np.bool_),
+        tests=np.empty(len(frames), np.int64),
+        posteriors=_room_for_posteriors(code, schedule, decoder, len(frames)) if posteriors else None,
     )
     for first in range(0, len(frames), size):
         part = frames[first : first + size]
@@ -114,16 +134,35 @@ def decode_array(
         tile = workspace("tile", (GROUP + 1, _TILE), "float32")
         if _gather(part, *wiring, float(step or 1), soft_buffer, tile, grouped, peaks):
             raise InputError("the LLRs hold a NaN")
-        outcome = _decode(problem, schedule, decoder, grouped, len(part))
+        outcome = whole.part(slice(first, first + size))
+        outcome.put(
+            slice(None), _decode(problem, schedule, decoder, grouped, len(part), posteriors=posteriors)
+        )
         _retry_out_of_range(problem, schedule, decoder, grouped, peaks[: len(part)], outcome)
         _doubt_zero_words(problem, schedule, decoder, grouped, outcome)
-        whole.put(slice(first, first + size), outcome)
-    return Outcome._make(values.reshape(shape + values.shape[1:]) for values in whole)
+    return whole.shaped(shape)
 
 
-def _decode(problem: Settings, schedule: Any, decoder: Decoder, grouped: np.ndarray, frames: int) -> Outcome:
-    result = prepare(problem, schedule, decoder, only_frames=frames)(grouped, frames)
-    return Outcome(unpack(problem.code, result.bits, frames), result.nmp, result.success, result.tests)
+def _room_for_posteriors(code: Code, schedule: Any, decoder: Decoder, frames: int) -> np.ndarray:
+    """Of a type that also holds those of a second try."""
+    if isinstance(schedule, DynamicSchedule):
+        return np.empty((frames, code.columns), np.float32)
+    types = [posterior_type(one.fitted(code)) for one in (decoder, decoder.fallback) if one]
+    return np.empty((frames, code.columns), np.result_type(*types))
+
+
+def _decode(
+    problem: Settings,
+    schedule: Any,
+    decoder: Decoder,
+    grouped: np.ndarray,
+    frames: int,
+    *,
+    posteriors: bool = False,
+) -> Outcome:
+    result = prepare(problem, schedule, decoder, only_frames=frames, posteriors=posteriors)(grouped, frames)
+    bits = unpack(problem.code, result.bits, frames)
+    return Outcome(bits, result.nmp, result.success, result.tests, result.posteriors)
 
 
 def _rows(grouped: np.ndarray, frames: np.ndarray) -> np.ndarray:
@@ -155,10 +194,11 @@ def _retry_out_of_range(
     llr, again, known = llr[chosen], again[chosen], known[chosen]
     if is_dynamic := isinstance(schedule, DynamicSchedule):  # It has one decoder, so the LLRs must give way.
         llr = np.where(known, llr, llr * np.minimum(decoder.largest_llr / 2 / (largest[chosen, None] + 1), 1))
-    second = _decode(problem, schedule, decoder if is_dynamic else decoder.fallback, to_groups(llr), len(llr))
+    rule, posteriors = decoder if is_dynamic else decoder.fallback, outcome.posteriors is not None
+    second = _decode(problem, schedule, rule, to_groups(llr), len(llr), posteriors=posteriors)
     second.success[(known & ((llr < 0) != second.bits)).any(axis=1)] = False
     kept = second.success if is_dynamic else slice(None)
-    outcome.put(again[kept], [values[kept] for values in second])
+    outcome.put(again[kept], second, kept)
 
 
 def _doubt_zero_words(

@@ -51,7 +51,13 @@ def _rule(check: Check) -> None:
 
 
 _RATIOS = NumberFormat(
-    dtype="float32", from_llr=_from_llr, is_one=_is_one, extrinsic=_extrinsic, update=_update, no_message=1
+    dtype="float32",
+    from_llr=_from_llr,
+    is_one=_is_one,
+    extrinsic=_extrinsic,
+    update=_update,
+    no_message=1,
+    to_llr=np.log,
 )
 
 

@@ -24,14 +24,15 @@ def bundles(schedule, stop="check", code=CODE):
         ({"stop": "core", "schedule": Schedule.of_layers(CODE, LAYERS)}, 3.7),
         ({"stop": "none", "decoder": "lambda-min"}, 2.9),
         ({"receiver": "srsran"}, 2.6),
+        ({"decoder": "min-sum:offset=0.5,bits=7,input_bits=5,saturation=plain"}, 3.0),
     ],
 )
 def test_a_frame_alone_gives_what_it_gives_among_others(settings, snr_db):
     _, llr = noisy_frames(CODE, snr_db, 64)
-    together = harness.decode(CODE, llr, layout="columns", **settings)
+    together = harness.decode(CODE, llr, layout="columns", posteriors=True, **settings)
     assert 0.02 < together.success.mean() < 0.98
     for first in range(0, 64, 2):
-        alone = harness.decode(CODE, llr[first : first + 2], layout="columns", **settings)
+        alone = harness.decode(CODE, llr[first : first + 2], layout="columns", posteriors=True, **settings)
         for name, values in vars(alone).items():
             assert np.array_equal(values, vars(together)[name][first : first + 2]), name
 

@@ -32,10 +32,12 @@ def test_srsran_is_bit_exact(snr_db):
     _, llr = reference.noisy_frames(CODE, snr_db, 200)
     units = np.clip(np.round(np.float32(6) * llr), -64, 64)
     arithmetic = {"rule": srsran_rule, "add": srsran_add, "subtract": srsran_subtract}
-    bits, _, _ = reference.decode(
+    posteriors, _, _ = reference.decode_soft(
         CODE, units, reference.row_order(CODE), iterations=6, stop="none", **arithmetic
     )
-    assert (harness.decode(CODE, llr, receiver="srsran", stop="none").bits == bits).all()
+    decoded = harness.decode(CODE, llr, receiver="srsran", stop="none", posteriors=True)
+    assert (decoded.posteriors == posteriors).all()
+    assert (decoded.bits == (posteriors < 0)).all()
 
 
 def test_aerial_is_min_sum_with_its_scale_for_the_rows():

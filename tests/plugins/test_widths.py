@@ -19,9 +19,11 @@ def bound(options):
 def assert_equals_twin(**options):
     text = ",".join(f"{name}={value}" for name, value in options.items())
     expected = integer_twin.decode(CODE, LLR, **options)
-    decoded = harness.decode(CODE, LLR, decoder=f"min-sum:{text}")
+    decoded = harness.decode(CODE, LLR, decoder=f"min-sum:{text}", posteriors=True)
     assert expected.saturations > 0
     assert 0 < expected.success.mean() < 1
+    assert decoded.posteriors.dtype == (np.int8 if options["bits"] <= 8 else np.int16)
+    assert np.array_equal(decoded.posteriors, expected.posteriors)
     assert np.array_equal(decoded.bits, expected.posteriors < 0)
     assert np.array_equal(decoded.nmp, expected.nmp)
     assert np.array_equal(decoded.success, expected.success)
@@ -43,6 +45,19 @@ def test_every_width_equals_the_twin(bits, saturation):
 def test_other_messages_and_inputs_equal_the_twin(bits, message_bits, input_bits, step, saturation):
     widths = {"bits": bits, "message_bits": message_bits, "input_bits": input_bits}
     assert_equals_twin(scale=1, offset=0, step=step, saturation=saturation, **widths)
+
+
+def test_copies_of_a_bit_are_added_before_they_are_rounded():
+    code = harness.load_code("nr:bg=2,k=12,n=150")
+    sent = np.random.default_rng(0).integers(-40, 60, size=(70, code.n)) / 8
+    summed = np.zeros((len(sent), code.columns))
+    np.add.at(summed, (slice(None), code.sent_columns), sent)
+    widths = {"bits": 8, "message_bits": 6, "input_bits": 5}
+    expected = integer_twin.decode(code, summed, scale=1, offset=0.5, step=0.5, saturation="plain", **widths)
+    decoder = "min-sum:offset=0.5,step=0.5,bits=8,message_bits=6,input_bits=5,saturation=plain"
+    decoded = harness.decode(code, sent, layout="sent", decoder=decoder, posteriors=True)
+    assert code.copies.max() > 1
+    assert np.array_equal(decoded.posteriors, expected.posteriors)
 
 
 def test_widths_share_four_kernels_in_the_narrowest_lanes():
