@@ -8,9 +8,10 @@ FLOAT_BITS = 32
 _LEAST_BITS, _MOST_BITS = 4, 16
 _SIGN_AND_ONE_BIT = 2
 _UNITS_PER_LLR = {
-    2: 0.5, 3: 1, 4: 1, 5: 2, 6: 2, 7: 4, 8: 4, 9: 8, 10: 8, 11: 16, 12: 16, 13: 32, 14: 64, 15: 128, 16: 128,
+    2: 0.5, 3: 0.5, 4: 1, 5: 2, 6: 2, 7: 4, 8: 4, 9: 8,
+    10: 8, 11: 16, 12: 16, 13: 32, 14: 64, 15: 128, 16: 128,
 }  # fmt: skip
-"""By default, for each width of the narrowest word. Further bits go to range and to resolution in turn."""
+"""By default, for each width of the narrowest word. Further bits are shared by range and resolution."""
 
 
 def largest_in(bits: int) -> int:

@@ -71,7 +71,7 @@ def test_widths_share_four_kernels_in_the_narrowest_lanes():
 @pytest.mark.parametrize(
     ("short", "full"),
     [
-        ("bits=4", "bits=4,message_bits=3,input_bits=3,step=1,saturation=compensated"),
+        ("bits=4", "bits=4,message_bits=3,input_bits=3,step=2,saturation=compensated"),
         ("bits=8", "bits=8,message_bits=7,input_bits=7,step=0.25"),
         ("bits=8,input_bits=5", "bits=8,message_bits=7,input_bits=5,step=0.5"),
         ("bits=16", "bits=16,message_bits=15,input_bits=15,step=0.0078125"),
@@ -103,7 +103,7 @@ def test_width_options_join_the_key_only_when_given():
         ("bits=4,offset=0.5", "rounds to 0"),
         ("bits=8,message_bits=3,step=0.5,offset=2", "which reach 1.5"),
         ("bits=8,step=1e-6,offset=1e308", "cannot be held"),
-        ("bits=4,offset=3", "into 0"),
+        ("bits=4,offset=6", "into 0"),
         ("bits=4,message_bits=2,scale=0.4", "into 0"),
     ],
 )
