@@ -84,13 +84,20 @@ class Progress:
         stage = "compiling" if self._compiler.is_busy else stage
         if stage != "decoding":
             self._forecast = Forecast()  # Nothing tells how long a search or the compiler will take.
-        seconds = self._forecast.seconds_left(now, done, left)
-        if now < self._next_line:
+        seconds, share = self._forecast.seconds_left(now, done, left), done / (done + left or 1)
+        decoded = f"{int(100 * share)}% decoded{_time_left(seconds)} ({detail})" if done + left else detail
+        self._write(share, f"{stage}: {decoded}")
+
+    def show_share(self, stage: str, share: float, seconds_left: float | None, detail: str) -> None:
+        """For work whose caller can tell the time left."""
+        if self._visible:
+            stage = "compiling" if self._compiler.is_busy else stage
+            self._write(share, f"{stage}: {int(100 * share)}% done{_time_left(seconds_left)} ({detail})")
+
+    def _write(self, share: float, text: str) -> None:
+        if (now := time.monotonic()) < self._next_line:
             return
-        share = done / (done + left or 1)
-        eta = "" if seconds is None else f", about {datetime.timedelta(seconds=round(seconds))} left"
-        decoded = f"{int(100 * share)}% decoded{eta} ({detail})" if done + left else detail
-        line = _fitted(f"{stage}: {decoded}")
+        line = _fitted(text)
         if sys.stderr.isatty():
             self._draw(share, line)
         else:
@@ -118,6 +125,10 @@ class Progress:
         if self._live is not None:
             self._live.stop()
             self._live = None
+
+
+def _time_left(seconds: float | None) -> str:
+    return "" if seconds is None else f", about {datetime.timedelta(seconds=round(seconds))} left"
 
 
 def _fitted(text: str) -> str:
