@@ -1,7 +1,9 @@
-"""`table`: a receiver's table of schedules, as published or designed anew."""
+"""`table`: a receiver's table of schedules, as published, designed anew or converted, and its check."""
 
-import contextlib
+import os
 import shlex
+import textwrap
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,96 +11,269 @@ import click
 
 from .. import __version__
 from ..errors import InputError
-from .common import FAILED, load_registry, named_option, plugin_option, plugins_print_to_stderr, say
+from .common import (
+    FAILED,
+    INTERRUPTED,
+    load_registry,
+    named_option,
+    plugin_option,
+    plugins_print_to_stderr,
+    say,
+)
 
 if TYPE_CHECKING:
-    from ..model.table import Table
+    from ..campaign.execution import Workplace
+    from ..model.receiver import Receiver
+    from ..model.table import Pair, Table
     from ..registry.registry import Registry
+    from ..tables.checking import Check
+    from ..tables.sources import Source
 
-_FORMATS = {"": "json", ".json": "json", ".h": "c", ".c": "c", ".hpp": "c"}
+DEFAULT_SCHEDULER = "aperiodic:portable=true"
+_PROGRAM = "python", "-m", "harness"
+_FORMATS = {"": "json", ".json": "json", ".h": "c", ".c": "c", ".hpp": "c", ".mem": "mem", ".coe": "coe"}
+_FAILURES_PRINTED = 8
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@dataclass(frozen=True)
+class _Flags:
+    receiver: str | None
+    scheduler: str | None
+    source_file: Path | None
+    entries: str | None
+    check: bool
+    plugins: tuple[str, ...]
+    iterations: int | None
+    test_cost: float | None
+    seed: int | None
+    workers: int | None
+    cluster: str | None
+    store: Path
+    form: str | None
+    name: str
+    out: Path | None
+
+    @property
+    def file(self) -> Path | None:
+        """None stands for standard output."""
+        return None if str(self.out) == "-" else self.out
+
+    @property
+    def receiver_settings(self) -> dict[str, Any]:
+        return _given(iterations=self.iterations, test_cost=self.test_cost)
+
+
+def _given(**settings: Any) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if value is not None}
 
 
 @click.command()
-@named_option("--receiver", required=True, help="srsran, aerial or a plugin's.")
-@named_option("--scheduler", help="Design the table with this.  [default: the published table]")
+@named_option("--receiver", help="srsran, aerial, a plugin's or FILE.toml.")
+@named_option(
+    "--scheduler", help=f"Design with this.  [default: the published table, or else {DEFAULT_SCHEDULER}]"
+)
+@click.option("--from", "source_file", type=_FILE, help="An existing JSON table, to convert or check.")
+@click.option("--entries", metavar="1:4-12,2:30", help="Only these base graphs and rows.  [default: all 82]")
+@click.option("--check", is_flag=True, help="Judge it against row order. Status 1 if an entry is worse.")
 @plugin_option
-@click.option("--iterations", type=int, help="The budget to design for.  [default: the receiver's]")
-@click.option("--test-cost", type=float, help="Messages per payload bit for a CRC test.  [default: 0.25]")
+@click.option("--iterations", type=int, help="The budget.  [default: the receiver's]")
+@click.option(
+    "--test-cost", type=float, help="Messages per payload bit for a test.  [default: the receiver's]"
+)
 @click.option("--seed", type=int, help="Fixes the frames and the searches.  [default: 0]")
 @click.option("--workers", type=int, help="Threads.  [default: one per core]")
+@click.option("--cluster", metavar="ADDRESS", help="Run on this dask.distributed scheduler.")
 @click.option(
     "--store",
     type=click.Path(file_okay=False, path_type=Path),
     default="results/run",
     show_default=True,
-    help="Keeps the entries designed so far, so that the same command goes on.",
+    help="Keeps the entries designed and checked, so that the same command goes on, and the check's report.",
 )
 @click.option(
-    "--format", "form", type=click.Choice(["json", "c"]), help="[default: by --out's suffix, or json]"
+    "--format",
+    "form",
+    type=click.Choice(["json", "c", "mem", "coe"]),
+    help="[default: by --out's suffix, or json]",
 )
 @click.option("--name", default="ldpc_table", show_default=True, help="The prefix of names in C.")
-@click.option("--out", type=click.Path(dir_okay=False, path_type=Path), help="[default: standard output]")
-def table(
-    receiver: str,
-    scheduler: str | None,
-    plugins: tuple[str, ...],
-    workers: int | None,
-    store: Path,
-    form: str | None,
-    name: str,
-    out: Path | None,
-    **settings: Any,
-) -> int:
-    """Write a receiver's schedules for all 82 pairs of 5G base graph and rows, as JSON or a C header."""
-    from ..files.schedule_writers import check_c_name
-    from ..files.tables import read_table
-    from ..files.text import write_file
-    from ..registry.purposes import table_purpose
-    from ..tables import writers
-    from ..tables.completing import completed
+@click.option("--out", type=_FILE, help="[default: standard output]")
+@click.pass_obj
+def table(arguments: list[str], /, **given: Any) -> int:
+    """Write or check a receiver's schedules for the 82 pairs of 5G base graph and rows.
 
-    if not (form := form or _FORMATS.get(out.suffix.lower() if out else "")):
-        raise InputError(f"cannot tell a format from the name {out}: give --format, or use .json or .h")
-    check_c_name(name)
-    registry, given = (
-        load_registry(plugins),
-        {key: value for key, value in settings.items() if value is not None},
-    )
+    They are written as JSON, a C header, a .mem file for $readmemh or a .coe file for Xilinx block RAM.
+    """
+    from ..model.table import PAIRS
+    from ..tables.selection import parse_entries
+
+    flags, command = _Flags(**given), shlex.join([*_PROGRAM, *arguments])
+    pairs = PAIRS if flags.entries is None else parse_entries(flags.entries)
+    _vet_output(flags)
+    registry = load_registry(flags.plugins)
     with plugins_print_to_stderr():
-        built = registry.bind("receiver", receiver).build()
-        published = built.table
-        if scheduler is not None:
-            chosen = {"receiver": receiver, "scheduler": scheduler, **given}
-            flags = [*(("plugin", plugin) for plugin in plugins), *chosen.items()]
-            words = [word for flag, value in flags for word in (f"--{flag.replace('_', '-')}", str(value))]
-            command = shlex.join(["python", "-m", "harness", "table", *words])
-            entries = _design(registry, store, workers, chosen)
-            entries.fields |= {**chosen, "generator": f"ldpc-harness {__version__}", "command": command}
-        elif given or published is None:
-            why = "the published table has its settings" if given else f"{receiver} has no published table"
-            raise InputError(f"{why}; to design one, add --scheduler aperiodic:portable=true")
+        source = _source(registry, flags)
+    if source.table is not None:
+        _vet_selection(source, pairs, flags)
+    if source.table is None or flags.check:
+        status = _work(registry, source, pairs, flags, command)
+    else:
+        if flags.seed is not None:
+            say("warning: --seed changes nothing here, since nothing is designed or checked")
+        _write(source.table, pairs, flags)
+        status = 0
+    return status or (FAILED if registry.given_faults else 0)
+
+
+def _format(flags: _Flags) -> str:
+    if form := flags.form or _FORMATS.get(flags.out.suffix.lower() if flags.out else ""):
+        return form
+    raise InputError(
+        f"cannot tell a format from the name {flags.out}: give --format, or use .json, .h, .mem or .coe"
+    )
+
+
+def _vet_output(flags: _Flags) -> None:
+    """What would otherwise fail only after a long design."""
+    from ..files.schedule_writers import check_c_name
+
+    _format(flags)
+    check_c_name(flags.name)
+    if flags.file and not os.path.exists(flags.file):  # noqa: PTH110  # Path.exists can raise.
+        folder = next(filter(os.path.exists, flags.file.absolute().parents))
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise InputError(f"cannot write {flags.file}: {folder} is not a folder that may be written to")
+
+
+def _source(registry: "Registry", flags: _Flags) -> "Source":
+    from ..tables.sources import Source, named_receiver, own_table, table_from_file
+
+    if flags.source_file is not None:
+        if flags.scheduler is not None:
+            raise InputError("give --from for an existing table or --scheduler to design one, not both")
+        return table_from_file(registry, flags.source_file, flags.receiver, flags.receiver_settings)
+    if flags.receiver is None:
+        raise InputError("give --receiver, such as srsran or FILE.toml, or --from with an existing table")
+    if flags.scheduler is None:
+        return own_table(registry, flags.receiver, flags.receiver_settings)
+    return Source(named_receiver(registry, flags.receiver, flags.receiver_settings))
+
+
+def _vet_selection(source: "Source", pairs: list["Pair"], flags: _Flags) -> None:
+    assert source.table is not None
+    assert source.path is not None
+    if source.table.keys().isdisjoint(pairs):
+        raise InputError(f"{source.path} has no entry" + f" among {flags.entries}" * bool(flags.entries))
+    is_whole_copy = _format(flags) == "json" and source.table.keys() <= {*pairs}
+    if flags.file and flags.file.exists() and flags.file.samefile(source.path) and not is_whole_copy:
+        raise InputError(f"{flags.file} is the table that is read, and would be lost: give another --out")
+
+
+def _work(registry: "Registry", source: "Source", pairs: list["Pair"], flags: _Flags, command: str) -> int:
+    """Design the table if there is none, write it, and check it."""
+    from ..campaign.execution import open_workplace
+    from ..campaign.store import StoreUnavailable
+    from ..model.settings import whole_number
+    from ..tables.check_links import FULL, QUICK
+    from ..tables.checking import check_table
+
+    seed = whole_number("the seed", flags.seed or 0, 0, 2**63 - 1)
+    with plugins_print_to_stderr():
+        used = [registry.bind("decoder", source.receiver.decoder)]
+        used[0].build()
+        if source.table is None:
+            used.append(registry.bind("scheduler", flags.scheduler or DEFAULT_SCHEDULER))
+    writes_table = source.table is None or flags.out is not None or flags.form is not None
+    with open_workplace(
+        registry, used, out=flags.store, workers=flags.workers, cluster=flags.cluster, progress=True
+    ) as place:
+        try:
+            if source.why_none:
+                say(f"Designing a table with {DEFAULT_SCHEDULER}, since {source.why_none}.")
+            entries = source.table or _design(registry, place, source.receiver, pairs, flags)
+            if writes_table:
+                _write(entries, pairs, flags)
+            with plugins_print_to_stderr():
+                depth = FULL if flags.check else QUICK
+                check = check_table(
+                    registry, place, source.receiver, entries, pairs=pairs, depth=depth, seed=seed
+                )
+        except KeyboardInterrupt:
+            status, cause = INTERRUPTED, "Interrupted."
+        except (StoreUnavailable, ConnectionError) as error:
+            status, cause = FAILED, f"error: {error}."
         else:
-            entries = read_table(published)
-            entries = completed(entries, table_purpose(entries, registry).completed_by(built._purpose))
-    text = writers.as_c(entries, name) if form == "c" else writers.as_json(entries)
-    if out is None or str(out) == "-":
+            return _report(check, flags.store, command, to_stderr=writes_table and flags.file is None)
+    say(
+        f"{cause} What was finished is kept in {flags.store}. To go on, run the same command again: {command}"
+    )
+    return status
+
+
+def _design(
+    registry: "Registry", place: "Workplace", receiver: "Receiver", pairs: list["Pair"], flags: _Flags
+) -> "Table":
+    from ..tables.building import build_table
+    from ..tables.completing import described
+
+    scheduler = registry.bind("scheduler", flags.scheduler or DEFAULT_SCHEDULER)
+    with plugins_print_to_stderr():
+        entries = build_table(registry, place, receiver, scheduler, pairs, flags.seed or 0)
+    chosen = _given(
+        receiver=flags.receiver, scheduler=scheduler.text, **flags.receiver_settings, seed=flags.seed
+    )
+    deciding = [
+        *(("plugin", plugin) for plugin in flags.plugins),
+        *(chosen | _given(entries=flags.entries)).items(),
+    ]
+    words = [word for flag, value in deciding for word in (f"--{flag.replace('_', '-')}", str(value))]
+    entries.fields |= {
+        "demapper": receiver.demapper,
+        **chosen,
+        "generator": f"ldpc-harness {__version__}",
+        "command": shlex.join([*_PROGRAM, "table", *words]),
+    }
+    return described(entries, receiver._purpose)
+
+
+def _write(entries: "Table", pairs: list["Pair"], flags: _Flags) -> None:
+    from ..files.text import write_file
+    from ..tables.completing import completed, flawed_entries
+    from ..tables.selection import entries_text, only_entries
+    from ..tables.writers import as_format
+
+    chosen = only_entries(entries, pairs)
+    if flags.check and flawed_entries(chosen, chosen.stated_purpose):
+        say("The table is not written, since it has a flawed entry.")  # The verdict names it.
+        return
+    text = as_format(completed(chosen, chosen.stated_purpose), _format(flags), flags.name)
+    if missing := [pair for pair in pairs if pair not in chosen]:
+        say(f"warning: {entries.name} has no entry for {entries_text(missing)}")
+    if flags.file is None:
         click.echo(text, nl=False)
     else:
-        write_file(out, text)
-        say(f"Wrote {len(entries)} entries to {out}")
-    return FAILED if registry.given_faults else 0
+        write_file(flags.file, text)
+        say(f"Wrote {len(chosen)} {'entry' if len(chosen) == 1 else 'entries'} to {flags.file}")
 
 
-def _design(registry: "Registry", folder: Path, workers: int | None, chosen: dict[str, Any]) -> "Table":
-    from ..campaign.dispatcher import Dispatcher
-    from ..campaign.progress import Progress
-    from ..campaign.store import Store
-    from ..campaign.workers import Threads
-    from ..tables.building import build_table
+def _report(check: "Check", folder: Path, command: str, *, to_stderr: bool) -> int:
+    from ..report.escaping import plain_text
+    from ..report.wording import WIDTH
+    from ..tables.check_report import write_check_report
+    from ..tables.verdict import verdict_on
 
-    with (
-        contextlib.closing(Threads(registry, workers)) as threads,
-        contextlib.closing(Store(folder)) as store,
-        contextlib.closing(Progress(visible=True)) as progress,
-    ):
-        return build_table(registry, store, Dispatcher(threads, threads), progress, **chosen)
+    verdict = verdict_on(check)
+    lines = [*verdict.summary, *verdict.failures[:_FAILURES_PRINTED]]
+    if unprinted := verdict.failures[_FAILURES_PRINTED:]:
+        lines.append(f"The report lists {len(unprinted)} more.")
+    for line in *lines, verdict.conclusion:
+        wrapped = textwrap.fill(
+            plain_text(line), WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+        )
+        click.echo(wrapped, err=to_stderr)
+    if check.depth.is_quick:
+        click.echo(plain_text(f"For the full check, run: {command} --check"), err=to_stderr)
+    page, picture = write_check_report(folder, check, verdict, command)
+    say(f"Wrote the check's report to {page}, and its figure to {picture}")
+    return FAILED if verdict.failed else 0

@@ -2,22 +2,27 @@
 
 import dataclasses
 import warnings
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
-from ..campaign.dispatcher import Dispatcher, Job
+from ..campaign.dispatcher import Job
+from ..campaign.execution import Workplace
 from ..campaign.keys import design_keys
-from ..campaign.progress import Progress
-from ..campaign.store import Store
 from ..campaign.tasks import Context, Setback, attempt_build
 from ..digest import digest
 from ..errors import InputError, PluginError
+from ..model.receiver import Receiver
 from ..model.schedule import EXTRA_TESTS_MARGIN, Schedule, layer_tests
-from ..model.table import PAIRS, Pair, Table, TableEntry, entry_name
-from ..registry.problem import Problem, design_for, pose
+from ..model.stop_rules import stop_rule
+from ..model.table import Pair, Table, TableEntry, entry_name
+from ..registry.entries import Bound
+from ..registry.problem import Problem, design_for
 from ..registry.registry import Registry
-from .completing import completed
-from .links import typical_code
+from .entry_jobs import StoredJob, run_entries
+from .links import receiver_problem, typical_code
+
+_LOOK_UP_SCHEDULER = "table"
+"""It reads the receiver's table, a file that none of its options names."""
 
 
 class Designed(NamedTuple):
@@ -51,50 +56,36 @@ def design_entry(context: Context, problem: Problem, scheduler: str) -> Designed
 
 def build_table(
     registry: Registry,
-    store: Store,
-    dispatcher: Dispatcher,
-    progress: Progress,
-    *,
-    receiver: str,
-    scheduler: str,
-    **settings: Any,
+    place: Workplace,
+    receiver: Receiver,
+    scheduler: Bound,
+    pairs: Iterable[Pair],
+    seed: int,
 ) -> Table:
-    bound, entries = registry.bind("scheduler", scheduler), dict[Pair, TableEntry]()
+    """Its only field is the margin."""
+    decoder = registry.bind("decoder", receiver.decoder)
+    reads_own_table = scheduler.entry.name == _LOOK_UP_SCHEDULER
 
-    def adopt(pair: Pair, designed: Designed) -> None:
+    def plan(pair: Pair) -> StoredJob:
+        problem = receiver_problem(registry, receiver, typical_code(registry, pair), seed)
+        # Otherwise the receiver's table is left out of the key, since it may be this very output.
+        keyed = receiver if reads_own_table else dataclasses.replace(receiver, table=None)
+        keys = design_keys(dataclasses.replace(problem, receiver=keyed), scheduler, decoder)
+        needs_files = reads_own_table or scheduler.reads_files or decoder.reads_files
+        job = Job(entry_name(pair), design_entry, problem, (scheduler.text,), needs_files)
+        return StoredJob(digest("table entry", keys.own), job)
+
+    entries = dict[Pair, TableEntry]()
+    for pair, result in run_entries(place, "designing", pairs, plan):
+        if isinstance(result, Setback):
+            cause = f"{entry_name(pair)}: {result.note}"
+            raise (
+                PluginError(cause) if result.status == "failed" else InputError(f"{scheduler.text}: {cause}")
+            )
+        designed = Designed(*result)
         entries[pair] = TableEntry(designed.layers, designed.tests)
         for caveat in designed.caveats:
             warnings.warn(caveat, stacklevel=2)
-
-    def keep(pair: Pair, key: str, result: Designed | Setback) -> None:
-        if isinstance(result, Setback):
-            cause = f"{entry_name(pair)}: {result.note}"
-            raise PluginError(cause) if result.status == "failed" else InputError(f"{scheduler}: {cause}")
-        store.add_measurement(key, result)
-        adopt(pair, result)
-
-    def collect() -> None:
-        progress.show("designing", 0, 0, f"{len(entries)} of {len(PAIRS)} entries")
-        dispatcher.collect()
-
-    for pair in PAIRS:
-        while not dispatcher.has_room:
-            collect()
-        problem = pose(registry, typical_code(registry, pair), 0, receiver=receiver, **settings)
-        # The published table is left out of the key, since it may be this very output.
-        unpublished = problem.receiver and dataclasses.replace(problem.receiver, table=None)
-        keys = design_keys(
-            dataclasses.replace(problem, receiver=unpublished),
-            bound,
-            registry.bind("decoder", problem.decoder),
-        )
-        if stored := store.measurement(key := digest("table entry", keys.own)):
-            adopt(pair, Designed(*stored))
-        else:
-            job = Job(entry_name(pair), design_entry, problem, (scheduler,))
-            dispatcher.submit(job, partial(keep, pair, key))
-    while dispatcher.running:
-        collect()
-    has_extra_tests = any(len(entry.tests or ()) > problem.iterations for entry in entries.values())
-    margin = EXTRA_TESTS_MARGIN if has_extra_tests and problem.stop_rule.reads_payload else 1
-    return completed(Table(entries, {"receiver": receiver, "margin": margin}, scheduler), problem._purpose)
+    has_extra_tests = any(len(entry.tests or ()) > receiver.iterations for entry in entries.values())
+    margin = EXTRA_TESTS_MARGIN if has_extra_tests and stop_rule(receiver.stop).reads_payload else 1
+    return Table(entries, {"margin": margin}, scheduler.text)

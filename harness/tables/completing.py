@@ -2,18 +2,27 @@
 
 from ..errors import InputError
 from ..model.origin import Purpose
-from ..model.stop_rules import StopRule, stop_rule
-from ..model.table import Table, TableEntry, flaws, iteration_ends
-from .links import blocks_of_rows
+from ..model.stop_rules import stop_rule
+from ..model.table import Pair, Table, TableEntry, flaws, iteration_ends
+from .links import entry_blocks
 
 
 def completed(table: Table, purpose: Purpose) -> Table:
     """Raises InputError for an entry that a decoder must not follow."""
-    rule, entries = stop_rule(str(purpose.stop)), {}
-    for (graph, rows), entry in sorted(table.items()):
-        for flaw in flaws((graph, rows), entry, blocks_of_rows(graph)[:rows], purpose):
-            raise InputError(f"{table.name}: {flaw}")
-        entries[graph, rows] = entry._replace(tests=_tests(graph, entry, rule))
+    for flaw in flawed_entries(table, purpose).values():
+        raise InputError(f"{table.name}: {flaw}")
+    return described(table, purpose)
+
+
+def flawed_entries(table: Table, purpose: Purpose) -> dict[Pair, str]:
+    """Each with its first flaw."""
+    found = {pair: flaws(pair, table[pair], entry_blocks(pair), purpose) for pair in sorted(table)}
+    return {pair: own[0] for pair, own in found.items() if own}
+
+
+def described(table: Table, purpose: Purpose) -> Table:
+    """The table with its purpose and all its tests written out."""
+    entries = {pair: table[pair]._replace(tests=_tests(pair, table[pair], purpose)) for pair in sorted(table)}
     named = {name: table.fields[name] for name in ("receiver",) if name in table.fields}
     settings = {name: value for name, value in purpose._asdict().items() if value is not None} | {
         "margin": table.margin
@@ -21,14 +30,15 @@ def completed(table: Table, purpose: Purpose) -> Table:
     return Table(entries, named | settings | table.fields | settings, table.name)
 
 
-def _tests(graph: int, entry: TableEntry, rule: StopRule) -> list[int] | None:
+def _tests(pair: Pair, entry: TableEntry, purpose: Purpose) -> list[int] | None:
     """Where the stop rule tests, as closely as whole layers allow."""
+    rule = stop_rule(str(purpose.stop))
     if not rule.stops_early:
         return None
     if rule.when in ("step", "layer"):
         return list(range(len(entry.layers)))
-    if rule.when == "marks" and entry.tests is not None:
+    if rule.when == "marks" and entry.tests is not None and purpose.test_anywhere is not False:
         marks = entry.tests
     else:
-        marks = iteration_ends(entry.layers, blocks_of_rows(graph)).tolist()
+        marks = iteration_ends(entry.layers, entry_blocks(pair)).tolist()
     return sorted({*marks, len(entry.layers) - 1})

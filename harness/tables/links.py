@@ -1,16 +1,24 @@
 """The 5G codes that stand for a table's entries."""
 
 import functools
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..model.code import Code
+from ..model.receiver import Receiver
 from ..model.table import MOST_ROWS, Pair, row_blocks
+from ..registry.problem import Problem
 from ..registry.registry import Registry, installed
 
 _TYPICAL_LIFTING_SIZE = 256
 SYSTEMATIC_BLOCKS = {1: 22, 2: 10}
+
+
+def usual_qm(rate: float) -> int:
+    """The bits to a symbol that the MCS tables mostly give this code rate."""
+    return 2 if rate < 0.4 else 4 if rate < 0.6 else 6
 
 
 def typical_code(registry: Registry, pair: Pair, z: int = _TYPICAL_LIFTING_SIZE) -> Code:
@@ -18,7 +26,7 @@ def typical_code(registry: Registry, pair: Pair, z: int = _TYPICAL_LIFTING_SIZE)
     graph, rows = pair
     k = SYSTEMATIC_BLOCKS[graph] * z
     n = k + (rows - 2) * z
-    qm = 2 if k / n < 0.4 else 4 if k / n < 0.6 else 6
+    qm = usual_qm(k / n)
     return registry.bind("code", f"nr:bg={graph},k={k},z={z},n={n - n % qm},qm={qm},crc=24b").build()  # type: ignore[no-any-return]
 
 
@@ -26,3 +34,25 @@ def typical_code(registry: Registry, pair: Pair, z: int = _TYPICAL_LIFTING_SIZE)
 def blocks_of_rows(graph: int) -> NDArray[np.int64]:
     """The blocks in each row of a whole base graph."""
     return row_blocks(typical_code(installed(), (graph, MOST_ROWS[graph]), z=8))
+
+
+def entry_blocks(pair: Pair) -> NDArray[np.int64]:
+    """The same for the rows in use."""
+    graph, rows = pair
+    return blocks_of_rows(graph)[:rows]
+
+
+def receiver_problem(registry: Registry, receiver: Receiver, code: Code, seed: int) -> Problem:
+    """The receiver's settings on a code, at an SNR that is still to be set."""
+    price: dict[str, Any] = {} if receiver.test_cost is None else {"test_cost": receiver.test_cost}
+    return Problem(
+        code,
+        0,
+        decoder=receiver.decoder,
+        iterations=receiver.iterations,
+        stop=receiver.stop,
+        seed=seed,
+        receiver=receiver,
+        _registry=registry,
+        **price,
+    )

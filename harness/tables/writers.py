@@ -1,6 +1,7 @@
-"""Write a completed table as JSON or as a C header."""
+"""Write a completed table as JSON, as a C header or as the contents of a ROM."""
 
 import json
+import re
 
 from ..files.schedule_writers import c_array, c_literal, check_c_name
 from ..files.tables import FORMAT_VERSION
@@ -9,7 +10,11 @@ from ..model.table import MOST_ROWS, PAIRS, Table, TableEntry
 from .links import blocks_of_rows
 
 TEST_FLAG = 0x80
-_MACROS = ("receiver", *Purpose._fields, "margin", "generator", "command")
+_STATED_FIELDS = ("receiver", *Purpose._fields, "margin", "generator", "command")
+_FIRST_OF_GRAPH_2 = PAIRS.index((2, 4))
+_ADDRESS_BYTES = 3
+"""Enough for 82 entries of the greatest length that a table file may have."""
+_BYTES_PER_LINE = 16
 
 
 def as_json(table: Table) -> str:
@@ -44,12 +49,12 @@ def as_c(table: Table, name: str) -> str:
         "/* What the table was made for. Under any other setting it can be slower, or lose blocks. */",
         *(
             f"#define {prefix}_{key.upper()} {c_literal(table.fields[key])}"
-            for key in _MACROS
+            for key in _STATED_FIELDS
             if key in table.fields
         ),
         "",
         "/* The entry for base graph 1 with 4 to 46 rows in use, or 2 with 4 to 42. */",
-        f"#define {prefix}_ENTRY(bg, rows) (((bg) == 1 ? 0 : {PAIRS.index((2, 4))}) + (rows) - 4)",
+        f"#define {prefix}_ENTRY(bg, rows) (((bg) == 1 ? 0 : {_FIRST_OF_GRAPH_2}) + (rows) - 4)",
         "/* A step updates this layer, counted from 0, and then makes the stop rule's test if this is 1. */",
         f"#define {prefix}_LAYER(step) ((step) & {TEST_FLAG - 1:#x})",
         f"#define {prefix}_TEST(step) ((step) >> 7)",
@@ -61,3 +66,56 @@ def as_c(table: Table, name: str) -> str:
         *(c_array(f"{name}_blocks", blocks), "", "#endif", ""),
     ]
     return "\n".join(lines)
+
+
+def rom_bytes(table: Table) -> bytes:
+    """The address of each entry's first step and of the ROM's end, and then the steps."""
+    starts, steps = packed_steps(table)
+    index_size = _ADDRESS_BYTES * len(starts)
+    index = b"".join((index_size + start).to_bytes(_ADDRESS_BYTES, "big") for start in starts)
+    return index + bytes(steps)
+
+
+def as_mem(table: Table) -> str:
+    """For Verilog's $readmemh."""
+    rom = rom_bytes(table)
+    comments = [f"// {line}".rstrip() for line in _rom_comments(table, len(rom))]
+    return "\n".join([*comments, *_hex_lines(rom, " "), ""])
+
+
+def as_coe(table: Table) -> str:
+    """For Xilinx block RAM (UG896, "COE File Syntax")."""
+    rom = rom_bytes(table)
+    comments = [f"; {line}".rstrip() for line in _rom_comments(table, len(rom))]
+    vector = ",\n".join(_hex_lines(rom, ","))
+    keywords = "memory_initialization_radix = 16;", "memory_initialization_vector ="
+    return "\n".join([*comments, *keywords, f"{vector};", ""])
+
+
+def _hex_lines(rom: bytes, separator: str) -> list[str]:
+    firsts = range(0, len(rom), _BYTES_PER_LINE)
+    return [rom[first : first + _BYTES_PER_LINE].hex(separator) for first in firsts]
+
+
+def _rom_comments(table: Table, depth: int) -> list[str]:
+    return [
+        f"Layer orders for a 5G LDPC decoder. The ROM is 8 bits wide and {depth} words deep.",
+        f"Entry e is rows - 4 for base graph 1, and {_FIRST_OF_GRAPH_2} + rows - 4 for base graph 2.",
+        "Words 3e to 3e + 2 hold the address of its first step, highest byte first.",
+        "It ends where entry e + 1 begins. If it is empty, keep your own order.",
+        "A step updates the layer in bits 6 to 0, and then makes the stop rule's test if bit 7 is 1.",
+        "",
+        "What the table was made for. Under any other setting it can be slower, or lose blocks.",
+        *(f"{key}: {_comment_text(table.fields[key])}" for key in _STATED_FIELDS if key in table.fields),
+    ]
+
+
+def _comment_text(value: object) -> str:
+    """JSON on one line of ASCII, without the marks that a lax reader might take for syntax."""
+    return re.sub("[;*@]", lambda mark: f"\\u{ord(mark.group()):04x}", json.dumps(value))
+
+
+def as_format(table: Table, form: str, c_name: str) -> str:
+    return (
+        as_c(table, c_name) if form == "c" else {"json": as_json, "mem": as_mem, "coe": as_coe}[form](table)
+    )

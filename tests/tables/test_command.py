@@ -7,7 +7,12 @@ import pytest
 import harness
 from harness.model.table import PAIRS
 from harness.tables import building as table_building
+from harness.tables import checking
+from harness.tables.entry_jobs import Workload
+from harness.tables.selection import entries_text, parse_entries
 from harness_plugins.receivers import aerial, srsran
+
+pytestmark = pytest.mark.usefixtures("no_check_report")
 
 
 @pytest.mark.parametrize("receiver", [srsran, aerial])
@@ -20,6 +25,9 @@ def test_a_published_table_is_whole_and_within_the_budget(cli, receiver):
         degrees = (harness.load_code(small_link(entry["bg"], entry["rows"])).shifts >= 0).sum(axis=1)
         assert degrees[entry["layers"]].sum() <= receiver().iterations * degrees.sum()
         assert entry.get("tests", [None])[-1] == (len(entry["layers"]) - 1 if receiver is srsran else None)
+
+
+BARE_TABLE = '{"format_version": 1, "entries": [{"bg": 2, "rows": 4, "layers": [0, 1, 2, 3]}]}'
 
 
 def small_link(graph, rows):
@@ -45,14 +53,24 @@ def test_rows_without_a_parity_bit_are_skipped():
 
 
 def test_a_table_from_any_scheduler_resumes_and_runs_as_that_scheduler_does(cli, monkeypatch):
-    monkeypatch.setattr(table_building, "PAIRS", [(2, 4), (2, 7)])
-    command = "table", "--receiver", "srsran", "--scheduler", "core-last", "--out", "mine.json"
+    command = [
+        "table",
+        "--receiver",
+        "srsran",
+        "--scheduler",
+        "core-last",
+        "--entries",
+        "2:7,2:4",
+        "--out",
+        "mine.json",
+    ]
     assert cli(*command).status == 0
     first = Path("mine.json").read_text()
     assert json.loads(first)["entries"][1] == {
         "bg": 2, "rows": 7, "layers": [4, 5, 6, 0, 1, 2, 3] * 6, "tests": list(range(6, 42, 7)),
     }  # fmt: skip
     monkeypatch.setattr(table_building, "design_entry", None)
+    monkeypatch.setattr(checking, "measure_entry", None)
     assert (cli(*command).status, Path("mine.json").read_text()) == (0, first)
     names, codes = ["core-last", "table:path=mine.json"], [small_link(2, 7), small_link(2, 8)]
     rows = harness.compare(codes, names, receiver="srsran", snr_db=6, frames=200)
@@ -63,14 +81,32 @@ def test_a_table_from_any_scheduler_resumes_and_runs_as_that_scheduler_does(cli,
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("--receiver srsran --scheduler flooding", "does not update whole layers"),
-        ("--receiver srsran --iterations 4", "add --scheduler"),
+        ("--receiver srsran --scheduler flooding --entries 2:4", "does not update whole layers"),
+        ("", "give --receiver"),
+        ("--receiver srsran --iterations 0", "iterations must be"),
+        ("--receiver srsran --entries 1:4-47", "run from 4 up to 46"),
+        ("--receiver srsran --entries 2:9-5", "run from 4 up to 42"),
+        ("--receiver srsran --entries 1:4,7", "'7' is not that"),
+        ("--receiver srsran --scheduler core-lats", "did you mean 'core-last'"),
+        ("--receiver srsran:decoder=min-sun", "did you mean 'min-sum'"),
+        ("--receiver srsran --scheduler lbp --out bare.json/t.h", "is not a folder"),
+        ("--receiver srsran --check --workers 1 --cluster there", "not both"),
+        (
+            "--from bare.json",
+            "does not say what it was made for (decoder, iterations, stop): give --receiver",
+        ),
+        ("--from bare.json --scheduler lbp", "not both"),
+        ("--from absent.json", "cannot read absent.json"),
+        ("--from bare.json --receiver srsran --entries 1:9", "has no entry among 1:9"),
+        ("--from bare.json --receiver srsran --format c --out bare.json", "would be lost"),
         ("--receiver srsran --out table.txt", "give --format"),
         ("--receiver srs", "did you mean 'srsran'"),
     ],
 )
 def test_bad_requests(cli, flags, cause):
+    Path("bare.json").write_text(BARE_TABLE)
     status, _, err = cli("table", *flags.split())
+    assert Path("bare.json").read_text() == BARE_TABLE
     assert (status, cause in err) == (2, True)
 
 
@@ -87,27 +123,103 @@ def register_receivers():
 @pytest.mark.parametrize(
     ("stop", "tests"), [("iteration", [4, 9]), ("layer", [*range(10)]), ("core", [*range(10)])]
 )
-def test_a_syndrome_stop_gets_its_tests(cli, monkeypatch, stop, tests):
-    monkeypatch.setattr(table_building, "PAIRS", [(2, 5)])
+def test_a_syndrome_stop_gets_its_tests(cli, stop, tests):
     Path("mine.py").write_text(SYNDROME_RECEIVER)
-    table = cli("table", "--plugin", "mine.py", "--receiver", stop, "--scheduler", "core-last").rows()
+    flags = "--receiver", stop, "--scheduler", "core-last", "--entries", "2:5"
+    table = cli("table", "--plugin", "mine.py", *flags).rows()
     assert table["entries"][0]["tests"] == tests
     assert (table["decoder"], table["iterations"], table["stop"], table["margin"]) == ("min-sum", 2, stop, 1)
 
 
-def test_cutting_a_table_is_announced_even_from_the_store(cli, monkeypatch):
-    monkeypatch.setattr(table_building, "PAIRS", [(2, 5)])
+def test_cutting_a_table_is_announced_even_from_the_store(cli):
     for _ in range(2):
-        result = cli(
-            "table", "--receiver", "srsran", "--scheduler", f"table:path={srsran().table}", "--iterations", 3
-        )
+        flags = "--scheduler", f"table:path={srsran().table}", "--iterations", 3, "--entries", "2:5"
+        result = cli("table", "--receiver", "srsran", *flags)
         assert "made for 6 iterations, and is used with 3 iterations; its entries are cut short" in result.err
         assert (result.rows()["iterations"], result.rows()["margin"]) == (3, 3)
 
 
-def test_an_entry_without_a_core_row_is_not_exported(cli, monkeypatch):
-    monkeypatch.setattr(table_building, "PAIRS", [(2, 5)])
+def test_an_entry_without_a_core_row_is_not_exported(cli):
     Path("order.txt").write_text("4 0 1 3")
-    status, out, err = cli("table", "--receiver", "srsran", "--scheduler", "file:path=order.txt,unit=layers")
+    flags = "--scheduler", "file:path=order.txt,unit=layers", "--entries", "2:5"
+    status, out, err = cli("table", "--receiver", "srsran", *flags)
     assert (status, out) == (2, "")
     assert "base graph 2 with 5 rows never updates core row 2" in err
+
+
+@pytest.mark.parametrize(
+    ("receiver", "reason"),
+    [
+        ("srsran --iterations 6 --test-cost 0.25", None),
+        ("same.toml", None),
+        ("srsran --iterations 5", "6 iterations, and is used with 5"),
+        ("srsran:latency=3", "a latency of 0, and is used with a latency of 3"),
+        ("srsran:demapper=exact", "the max-log demapper, and is used with the exact one"),
+        ("same.toml:test_anywhere=false", "made for tests anywhere"),
+        ("same.toml:table=later.json", "later.json, does not exist"),
+        ("plain.toml", "plain.toml has no published table"),
+    ],
+)
+def test_a_receivers_table_is_handed_out_only_for_its_own_settings(cli, monkeypatch, receiver, reason):
+    monkeypatch.setattr("harness.cli.table.DEFAULT_SCHEDULER", "core-last")
+    Path("plain.toml").write_text(settings := 'decoder = "srsran"\niterations = 6\n')
+    Path("same.toml").write_text(f"{settings}table = '{srsran().table}'")
+    result = cli("table", "--receiver", *receiver.split(), "--entries", "2:4")
+    assert (result.status, len(result.rows()["entries"])) == (0, 1)
+    assert (result.rows()["scheduler"] == "core-last") == (reason is not None)
+    if reason:
+        assert "Designing a table with core-last, since" in result.err
+        assert reason in result.err
+        assert "This was a quick check" in " ".join(result.err.split())
+        assert f"run: python -m harness table --receiver {receiver} --entries 2:4 --check\n" in result.err
+
+
+def test_a_converted_table_keeps_saying_what_it_was_made_for(cli):
+    published = cli("table", "--receiver", "srsran").out
+    Path("t.json").write_text(published)
+    assert cli("table", "--from", "t.json") == (0, published, "")
+    status, out, err = cli("table", "--from", "t.json", "--receiver", "aerial")
+    assert (status, out) == (0, published)
+    assert "warning: the table was made for the decoder srsran" in err
+
+
+def test_a_table_that_says_nothing_takes_the_receivers_settings_with_a_warning(cli):
+    Path("bare.json").write_text(BARE_TABLE)
+    result = cli("table", "--from", "bare.json", "--receiver", "aerial", "--entries", "2:4-6")
+    assert (result.rows()["decoder"], result.rows()["iterations"]) == ("aerial", 10)
+    assert "taken from the receiver" in result.err
+    assert "has no entry for 2:5-6" in result.err
+
+
+def test_ctrl_c_says_how_to_go_on_and_finished_entries_are_kept(cli, monkeypatch):
+    real, asked = table_building.design_entry, []
+
+    def interrupted_once(context, problem, scheduler):
+        asked.append(problem.code.layers)
+        if len(asked) == 2:
+            raise KeyboardInterrupt
+        return real(context, problem, scheduler)
+
+    monkeypatch.setattr(table_building, "design_entry", interrupted_once)
+    command = "table --receiver srsran --scheduler lbp --entries 2:4-5 --workers 1"
+    status, out, err = cli(*command.split())
+    assert (status, out) == (130, "")
+    assert f"run the same command again: python -m harness {command}" in err
+    assert len(cli(*command.split()).rows()["entries"]) == 2
+    assert asked == [4, 5, 5]
+
+
+def test_entries_are_written_as_they_are_read():
+    assert parse_entries("2:30, 1:4-5,1:5") == [(1, 4), (1, 5), (2, 30)]
+    assert entries_text(PAIRS) == "1:4-46,2:4-42"
+    assert entries_text(parse_entries("1:46,2:4,2:6,2:7")) == "1:46,2:4,2:6-7"
+
+
+def test_the_time_left_follows_the_edges_and_leaves_out_compiling_and_the_store():
+    workload = Workload([(1, 4), (2, 4), (2, 5), (1, 46), (2, 42)])
+    workload.finish((2, 5))
+    workload.finish((2, 4), seconds=100)
+    assert workload.seconds_left(cores=1) is None
+    workload.finish((1, 4), seconds=7.6)
+    assert workload.seconds_left(cores=1) == pytest.approx(31.6 + 19.7)
+    assert workload.share_done == pytest.approx((40 + 36 + 76) / (40 + 36 + 76 + 316 + 197))

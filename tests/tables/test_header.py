@@ -1,7 +1,7 @@
 """The manual's loop, compiled against the header, does what the simulation does."""
 
+import json
 import re
-import shlex
 import shutil
 import subprocess
 import warnings
@@ -13,7 +13,6 @@ import harness
 from harness.model.schedule import layer_tests
 from harness.model.table import PAIRS, has_parity
 
-PAGE = (Path(__file__).parents[2] / "docs" / "tables.md").read_text(encoding="utf-8")
 DRIVER = r"""
 #include <stdio.h>
 #include <stdbool.h>
@@ -21,7 +20,7 @@ static long long live;
 static int passes_at;
 static void update_layer(int layer) { printf("%d ", layer); }
 static bool has_parity(int layer) { return live >> layer & 1; }
-static bool crc_passes(int margin) { printf("T%d ", margin); return --passes_at == 0; }
+static bool test_passes(int margin) { printf("T%d ", margin); return --passes_at == 0; }
 static bool stock_decode(void) { printf("stock "); return false; }
 #include "loop.c"
 int main(void) {
@@ -35,18 +34,27 @@ pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compil
 
 
 @pytest.fixture
-def loop(cli):
-    assert cli(*shlex.split(re.search(r"python -m harness (table .*\.h)\n", PAGE)[1])).status == 0
-    Path("loop.c").write_text(re.search(r"```c\n(.*?)```", PAGE, re.DOTALL)[1])
-    Path("main.c").write_text(DRIVER)
-    subprocess.run(["cc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", "main.c"], check=True)
+def compile_loop(cli, manual_blocks):
+    def compiled(*flags):
+        assert cli("table", *flags, "--out", "ldpc_table.h").status == 0
+        (source,) = manual_blocks("c")
+        Path("loop.c").write_text(source)
+        Path("main.c").write_text(DRIVER)
+        subprocess.run(["cc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", "main.c"], check=True)
+        return run_loop
 
-    def run(code, iterations, passes_at=0):
-        live = sum(1 << row for row, is_live in enumerate(has_parity(code)) if is_live)
-        line = f"{code.base_graph} {code.layers} {iterations} {code.crc[:2]} {live} {passes_at}"
-        return subprocess.check_output(["./a.out"], input=line, text=True).strip()
+    return compiled
 
-    return run
+
+@pytest.fixture
+def loop(compile_loop):
+    return compile_loop("--receiver", "srsran")
+
+
+def run_loop(code, iterations, passes_at=0):
+    live = sum(1 << row for row, is_live in enumerate(has_parity(code)) if is_live)
+    line = f"{code.base_graph} {code.layers} {iterations} {code.crc[:2]} {live} {passes_at}"
+    return subprocess.check_output(["./a.out"], input=line, text=True).strip()
 
 
 def simulated_steps(code, iterations):
@@ -71,6 +79,23 @@ def test_other_budgets_retransmissions_and_the_margin(loop, options, iterations)
     code = harness.load_code(f"nr:bg=2,k=200,z=20,{options}")
     # After a skipped layer the loop may test the same bits again, which changes nothing.
     assert re.sub(r"(T\d )\1+", r"\1", loop(code, iterations)) == simulated_steps(code, iterations)
+
+
+@pytest.mark.parametrize("stop", ["syndrome", "core-syndrome"])
+def test_a_periodic_table_keeps_its_order_in_further_passes(compile_loop, stop):
+    codes = [harness.load_code(f"nr:bg=2,k=200,z=20,crc=16,{sent}") for sent in ("n=400", "n=220,rv=0,2")]
+    entries = [{"bg": 2, "rows": code.layers, "layers": [*range(code.layers)][::-1] * 4} for code in codes]
+    made_for = {"decoder": "srsran", "iterations": 4, "stop": stop, "periodic": True}
+    Path("t.json").write_text(json.dumps({"format_version": 1, **made_for, "entries": entries}))
+    loop, receiver = compile_loop("--from", "t.json"), f"srsran:stop={stop},periodic=true"
+    for code in codes:
+        for iterations in 4, 7:
+            rows = [str(row) for row in range(code.layers)[::-1] if has_parity(code)[row]]
+            passes = loop(code, iterations).removesuffix("= 0").split("T1 ")[:-1]
+            assert {tuple(own.split()) for own in passes} == {tuple(rows)}
+            with warnings.catch_warnings(action="ignore"):
+                schedule = harness.design(code, "table:path=t.json", receiver=receiver, iterations=iterations)
+            assert schedule.layers(code).tolist() == [int(row) for row in rows] * len(passes)
 
 
 def test_it_stops_at_the_first_pass_and_leaves_a_smaller_budget_to_stock(loop):
