@@ -1,15 +1,39 @@
 #!/usr/bin/env bash
 # Remake a folder of published results: results/publish.sh paper|nr|link|link-aerial
+#   or the check of its table:          results/publish.sh link|link-aerial|link-periodic checks
+#   or the error floors under CRC 16:   results/publish.sh link floors
 # The whole report, in every format, is left in results/run/NAME.
-# The two checks.md are not remade here: they are the output of check_tables.py.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 run=results/run/$1 out=results/$1
-case $1 in
+
+# A failed check is published too, and its status is passed on.
+check() {
+    local status=0
+    rm -f "$run"/checks.{md,png}
+    python -m harness table --receiver "$1" --check --store "$run" || status=$?
+    mkdir -p "$out"
+    cp "$run"/checks.{md,png} "$out"
+    exit $status
+}
+
+floors() {
+    python -m harness run --suite "$out/floors.toml" --scheduler={lbp,table} --metric undetected \
+        --out "$run-floors" > /dev/null
+    cp "$run-floors/tables.md" "$out/floors.md"
+    exit
+}
+
+case $* in
+"link checks") check srsran ;;
+"link-aerial checks") check aerial ;;
+"link-periodic checks") check srsran:periodic=true ;;
+"link floors") floors ;;
 paper) flags=(--all --frames 2500000 --dynamic-frames 8192) kept=(tables.md results.json figure1.png) ;;
 nr) flags=(--all --suite nr) kept=(tables.md) ;;
 link) flags=(--suite link --scheduler={lbp,core-last,ssbp-ae,aperiodic,table}) kept=(tables.md results.json figures/cost.png) ;;
 link-aerial) flags=(--receiver aerial --frames 2000 --scheduler={lbp,table}) kept=(results.json) ;;
+*) echo "cannot remake '$*': see the top of $0" >&2 && exit 2 ;;
 esac
 python -m harness run "${flags[@]}" --out "$run" > /dev/null
 mkdir -p "$out"
