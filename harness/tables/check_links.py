@@ -82,7 +82,7 @@ class Depth(NamedTuple):
 FULL = Depth(
     is_quick=False,
     sizes=(_LARGE_WITHOUT_FILLERS, _LARGE_WITH_FILLERS, _SHORT_WITH_FILLERS, _SHORT_WITHOUT_FILLERS),
-    frame_edges=8e6,
+    frame_edges=1.2e7,
 )
 QUICK = Depth(is_quick=True, sizes=(_SMALLEST_LARGE, _SHORT_WITH_FILLERS), frame_edges=1.2e6)
 
