@@ -10,7 +10,7 @@ from ..link.symbols import receive_symbols
 from ..model.channel import Channel
 from ..model.code import frozen
 from ..model.groups import BLOCK, GROUP, from_groups
-from ..model.settings import Settings
+from ..model.problem import ProblemLike
 from ..simd.compiler import aligned_empty
 from .rca import Reals, snr_with_entropy
 
@@ -36,7 +36,7 @@ def _log_snrs(channel: Channel, qm: int, snr_db: int) -> Reals:
     return np.log(snr_with_entropy(entropies)).repeat(min(qm, 2))
 
 
-def column_snrs(problem: Settings) -> Reals:
+def column_snrs(problem: ProblemLike) -> Reals:
     code, channel = problem.code, problem.link
     if code.qm <= 2 and channel.is_awgn:
         return np.asarray(np.minimum(10 ** (problem.snr_db / 10) / 2 * code.copies, 1e6))

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import InputError
 from ..model.code import integers
 from ..model.metrics import DensityMetric
+from ..model.problem import ProblemLike
 from ..model.schedule import Schedule
-from ..model.settings import Settings
 from ..simd import inline, kernel
 from ..simd.pointers import borrow
 from ..simd.primitives import pointer
@@ -96,7 +96,7 @@ def evolve(graph: Graph, metric: DensityMetric, run: Schedule) -> NDArray[np.flo
 
 
 def curve(
-    problem: Settings, schedule: Schedule, metric: DensityMetric
+    problem: ProblemLike, schedule: Schedule, metric: DensityMetric
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
     """The messages passed and the metric's value, at the start and after each step."""
     run = schedule.unroll(problem.code, problem.budget)
@@ -106,7 +106,7 @@ def curve(
     return nmp, evolve(lifted_graph(problem), metric, run)
 
 
-def tau(problem: Settings, schedule: Schedule, metric: DensityMetric) -> float:
+def tau(problem: ProblemLike, schedule: Schedule, metric: DensityMetric) -> float:
     """The metric summed over the budget's messages. A step is paid for at the value before it."""
     nmp, values = curve(problem, schedule, metric)
     return float((np.diff(nmp, append=problem.budget) * values).sum())

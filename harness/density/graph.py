@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.code import Indices
-from ..model.settings import Settings
+from ..model.problem import ProblemLike
 from .columns import column_snrs
 from .rca import entropy, snr_with_entropy
 
@@ -22,7 +22,7 @@ class Graph(NamedTuple):
     """What a metric's sum is divided by."""
 
 
-def lifted_graph(problem: Settings) -> Graph:
+def lifted_graph(problem: ProblemLike) -> Graph:
     code = problem.code
     starts, columns = code.check_starts.copy(), code.edge_columns.copy()
     return Graph(
@@ -34,7 +34,7 @@ def rows_of(present: NDArray[np.bool_]) -> tuple[Indices, Indices]:
     return np.cumsum(np.r_[0, present.sum(axis=1)], dtype=np.int32), np.nonzero(present)[1].astype(np.int32)
 
 
-def base_graph(problem: Settings) -> Graph:
+def base_graph(problem: ProblemLike) -> Graph:
     """One row per layer. A block that is partly sent, or partly known, gets its mean entropy."""
     code = problem.code
     costs = 2.0 * np.diff(code.check_starts[code.layer_starts])

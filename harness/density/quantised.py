@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ..errors import NotApplicable, PluginError
 from ..model.code import Code
 from ..model.metrics import DensityMetric, Term
+from ..model.problem import ProblemLike
 from ..model.schedule import Schedule
-from ..model.settings import Settings
 from .columns import column_snrs
 from .densities import CERTAIN, UNKNOWN, at_bit, at_check, entropy_of, gaussian
 from .rca import Reals, snr_with_entropy
@@ -51,7 +51,7 @@ class _Evolution:
     certain bit in its place, and a bit without it gets no message.
     """
 
-    def __init__(self, problem: Settings) -> None:
+    def __init__(self, problem: ProblemLike) -> None:
         code = problem.code
         assert code.lifted_columns is not None
         _, block_of = np.unique(code.lifted_columns // code.z, return_inverse=True)
@@ -106,7 +106,7 @@ def _sum(term: Term | None, entropies: Reals, counts: np.ndarray) -> float:
 
 
 def quantised_values(
-    problem: Settings, run: Schedule, metric: DensityMetric, nmp: NDArray[np.int64]
+    problem: ProblemLike, run: Schedule, metric: DensityMetric, nmp: NDArray[np.int64]
 ) -> Reals:
     """The metric once so many messages of the run have been passed."""
     code = problem.code

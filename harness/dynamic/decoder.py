@@ -12,7 +12,7 @@ from ..errors import PluginError, describe
 from ..fingerprint import code_fingerprint
 from ..model.dynamic import DynamicSchedule
 from ..model.groups import GROUP, Decisions, words_of
-from ..model.settings import Settings
+from ..model.problem import ProblemLike
 from ..simd import inline, kernel
 from ..simd.checked import as_checks, compile_checked, gist_of
 from ..simd.compiler import rebind
@@ -122,7 +122,7 @@ def _cause(error: Exception, books: Books) -> str:
 
 
 def run_dynamic(
-    problem: Settings,
+    problem: ProblemLike,
     schedule: DynamicSchedule,
     llr: NDArray[np.float32],
     frames: int,

@@ -89,10 +89,10 @@ def follow_entry(
     """The entry without the rows that have no parity bit, and then passes in row order, within the budget.
 
     There is a pass for each of `more_iterations`, and as many more as the skipped updates pay for. A periodic
-    entry keeps to its own order in them.
+    entry goes on in its own order, even if it ended within a pass.
     """
     blocks, is_live, listed = row_blocks(code), has_parity(code), np.array(entry.layers)
-    order = listed[: code.layers] if periodic else np.arange(code.layers)
+    order = listed[-code.layers :] if periodic else np.arange(code.layers)
     live_rows, is_kept = order[is_live[order]], is_live[listed]
     passes = more_iterations + blocks[listed[~is_kept]].sum() // blocks[live_rows].sum()
     layers = np.r_[listed[is_kept], np.tile(live_rows, passes)]

@@ -50,6 +50,11 @@ class Entry:
     def needs_options(self) -> bool:
         return any(p.default is p.empty for p in parameters(self.function).values())
 
+    @property
+    def reads_receivers_table(self) -> bool:
+        """That is a file which none of its options names."""
+        return self.kind == "scheduler" and self.name == "table"
+
     @functools.cached_property
     def fingerprint(self) -> str:
         own_version = str(getattr(self.function, "__results_version__", ""))

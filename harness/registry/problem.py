@@ -149,11 +149,15 @@ class Problem(Settings):
         return self._registry or installed()
 
 
-def pose(registry: Registry, code: Code, snr_db: float, *, receiver: str | None, **settings: Any) -> Problem:
+def pose(
+    registry: Registry, code: Code, snr_db: float, *, receiver: str | Receiver | None, **settings: Any
+) -> Problem:
     """A problem whose settings come from the receiver, or from the defaults, where they are None."""
     given = {name: value for name, value in settings.items() if value is not None}
     if receiver is not None:
-        built: Receiver = registry.bind("receiver", receiver).build()
+        built: Receiver = (
+            registry.bind("receiver", receiver).build() if isinstance(receiver, str) else receiver
+        )
         own = {name: getattr(built, name) for name in ("decoder", "iterations", "stop", "test_cost")}
         given = {name: value for name, value in own.items() if value is not None} | given
         given["receiver"] = built

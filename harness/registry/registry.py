@@ -104,7 +104,7 @@ class Registry:
         parts = [
             (option, self._content(value, entry)) for option, value in sorted(entry.keyed(options).items())
         ]
-        reads_files = any(map(_names_file, options.values()))
+        reads_files = entry.reads_receivers_table or any(map(_names_file, options.values()))
         key = digest(kind, entry.name, entry.fingerprint, parts + sorted(overrides.items()))
         return Bound(entry, text, options, key, reads_files, overrides)
 

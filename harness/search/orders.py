@@ -29,8 +29,8 @@ from ..density.tables import (
 from ..errors import InputError
 from ..model.code import Indices, integers
 from ..model.metrics import DensityMetric
+from ..model.problem import ProblemLike
 from ..model.schedule import Schedule
-from ..model.settings import Settings
 from ..simd import convert, from_bits, full_like, inline, kernel, maximum, where
 from ..simd.compiler import aligned_empty
 from ..simd.functions import blend
@@ -172,7 +172,7 @@ def _evaluate(
 class OrderSearch:
     """Finds the best of many orders of a problem's checks, or of its layers, each one repeated."""
 
-    def __init__(self, problem: Settings, metric: DensityMetric, *, layers: bool = False) -> None:
+    def __init__(self, problem: ProblemLike, metric: DensityMetric, *, layers: bool = False) -> None:
         self._graph = graph = base_graph(problem) if layers else lifted_graph(problem)
         self._metric, self._screened, self._screen = metric, 0, _NO_SCREEN
         self._passes, exact = problem.iterations, tabulate(metric)

@@ -10,7 +10,8 @@ from ..density.columns import column_snrs
 from ..density.rca import entropy
 from ..errors import InputError
 from ..model.code import Code, Indices, integers, ranges
-from ..model.settings import Settings, whole_number
+from ..model.problem import ProblemLike
+from ..model.settings import whole_number
 from ..model.stop_rules import StopRule
 from .annealing import anneal
 from .erasure_model import LANES, PAYMENT_POINTS, Model, empty_trace, evaluate, lanes
@@ -39,7 +40,7 @@ def spread_db(code: Code, snr_db: float) -> float:
     return min(step_db * deviation / float(mean - better), 3.0)
 
 
-def as_bpsk(problem: Settings) -> tuple[np.ndarray, float]:
+def as_bpsk(problem: ProblemLike) -> tuple[np.ndarray, float]:
     """The copies of each column, and the SNR, at which BPSK would tell the decoder as much."""
     if problem.code.qm <= 2 and problem.link.is_awgn:
         return problem.code.copies, problem.snr_db
@@ -85,7 +86,7 @@ class SequenceSearch:
     """
 
     def __init__(
-        self, problem: Settings, *, horizon: int, lift: int | None = None, span_db: float = 0
+        self, problem: ProblemLike, *, horizon: int, lift: int | None = None, span_db: float = 0
     ) -> None:
         self._span_db = span_db
         code = self._code = problem.code

@@ -7,8 +7,8 @@ from ..decoding.plan import make_plan
 from ..link.transmission import bit_errors
 from ..model.decoder import Decoder
 from ..model.groups import GROUP, Received, to_groups
+from ..model.problem import ProblemLike
 from ..model.schedule import Schedule
-from ..model.settings import Settings
 from .frames import chunks, soft_buffer_of
 
 POINTS = 30
@@ -16,7 +16,7 @@ ENOUGH_ERRORS = 1000
 
 
 def error_curves(
-    problem: Settings, schedule: Schedule, decoder: Decoder, frames: int
+    problem: ProblemLike, schedule: Schedule, decoder: Decoder, frames: int
 ) -> dict[str, list[float]]:
     """BER and BLER if the budget were cut at each of some NMP values."""
     code, decoder = problem.code, decoder.fitted(problem.code)

@@ -20,8 +20,8 @@ from ..model.decoder import Decoder
 from ..model.dynamic import DynamicSchedule
 from ..model.groups import Decisions, Received
 from ..model.metrics import Frames
+from ..model.problem import ProblemLike
 from ..model.schedule import Schedule
-from ..model.settings import Settings
 from ..model.stop_rules import StopRule
 from .batching import chunk_frames
 
@@ -32,13 +32,13 @@ _per_thread = threading.local()
 _plan = functools.lru_cache(16)(make_plan)
 
 
-def soft_buffer_of(problem: Settings, decoder: Decoder) -> tuple[float, float] | None:
+def soft_buffer_of(problem: ProblemLike, decoder: Decoder) -> tuple[float, float] | None:
     """Decoders that agree in this can share LLRs."""
     return decoder.fitted(problem.code).soft_buffer if problem.code.copies.max() > 1 else None
 
 
 def chunks(
-    problem: Settings,
+    problem: ProblemLike,
     first: int,
     frames: int,
     stream: object = "frames",
@@ -59,7 +59,7 @@ def _bundles(code: Code, schedule: Schedule, budget: int, rule: StopRule, lanes:
 
 
 def prepare(
-    problem: Settings,
+    problem: ProblemLike,
     schedule: Schedule | DynamicSchedule,
     decoder: Decoder,
     *,
@@ -80,13 +80,15 @@ def prepare(
     return lambda llr, frames: run_plan(code, plan, fitted, llr, frames, bundles, posteriors=posteriors)
 
 
-def search_chunks(problem: Settings, decoder: Decoder, frames: int) -> Iterator[Received]:
+def search_chunks(problem: ProblemLike, decoder: Decoder, frames: int) -> Iterator[Received]:
     """Fresh frames from a stream of the scheduler's own, which no result is ever measured on."""
     stream = "search", int(problem.rng.integers(2**63))
     return chunks(problem, 0, frames, stream, soft_buffer_of(problem, decoder))
 
 
-def simulate(problem: Settings, schedules: Sequence[Schedule], decoder: Decoder, frames: int) -> list[Frames]:
+def simulate(
+    problem: ProblemLike, schedules: Sequence[Schedule], decoder: Decoder, frames: int
+) -> list[Frames]:
     decoders = [prepare(problem, schedule, decoder) for schedule in schedules]
     parts: list[list[tuple[np.ndarray, ...]]] = [[] for _ in schedules]
     for received in search_chunks(problem, decoder, frames):

@@ -14,8 +14,8 @@ from ..model.code import Code
 from ..model.decoder import Decoder
 from ..model.dynamic import DynamicSchedule
 from ..model.groups import GROUP, padded_groups, to_groups, unpack
+from ..model.problem import ProblemLike
 from ..model.schedule import Schedule
-from ..model.settings import Settings
 from ..simd import clip, convert, kernel, maximum, nearest
 from ..simd.compiler import workspace
 from ..simd.primitives import pointer, to_bits, transpose, vectors
@@ -106,7 +106,7 @@ def _checked(llr: ArrayLike, step: float | None) -> np.ndarray:
 
 
 def decode_array(
-    problem: Settings,
+    problem: ProblemLike,
     schedule: Schedule | DynamicSchedule,
     decoder: Decoder,
     llr: ArrayLike,
@@ -152,7 +152,7 @@ def _room_for_posteriors(code: Code, schedule: Any, decoder: Decoder, frames: in
 
 
 def _decode(
-    problem: Settings,
+    problem: ProblemLike,
     schedule: Any,
     decoder: Decoder,
     grouped: np.ndarray,
@@ -170,7 +170,7 @@ def _rows(grouped: np.ndarray, frames: np.ndarray) -> np.ndarray:
 
 
 def _retry_out_of_range(
-    problem: Settings,
+    problem: ProblemLike,
     schedule: Any,
     decoder: Decoder,
     grouped: np.ndarray,
@@ -202,7 +202,7 @@ def _retry_out_of_range(
 
 
 def _doubt_zero_words(
-    problem: Settings, schedule: Any, decoder: Decoder, grouped: np.ndarray, outcome: Outcome
+    problem: ProblemLike, schedule: Any, decoder: Decoder, grouped: np.ndarray, outcome: Outcome
 ) -> None:
     """Bits that learn nothing decide 0, and that is a codeword. A true success holds for any other too."""
     code = problem.code

@@ -16,13 +16,10 @@ from ..model.schedule import EXTRA_TESTS_MARGIN, Schedule, layer_tests
 from ..model.stop_rules import stop_rule
 from ..model.table import Pair, Table, TableEntry, entry_name
 from ..registry.entries import Bound
-from ..registry.problem import Problem, design_for
+from ..registry.problem import Problem, design_for, pose
 from ..registry.registry import Registry
 from .entry_jobs import StoredJob, run_entries
-from .links import receiver_problem, typical_code
-
-_LOOK_UP_SCHEDULER = "table"
-"""It reads the receiver's table, a file that none of its options names."""
+from .links import typical_code
 
 
 class Designed(NamedTuple):
@@ -64,14 +61,15 @@ def build_table(
 ) -> Table:
     """Its only field is the margin."""
     decoder = registry.bind("decoder", receiver.decoder)
-    reads_own_table = scheduler.entry.name == _LOOK_UP_SCHEDULER
 
     def plan(pair: Pair) -> StoredJob:
-        problem = receiver_problem(registry, receiver, typical_code(registry, pair), seed)
-        # Otherwise the receiver's table is left out of the key, since it may be this very output.
-        keyed = receiver if reads_own_table else dataclasses.replace(receiver, table=None)
+        problem = pose(registry, typical_code(registry, pair), 0, receiver=receiver, seed=seed)
+        # The receiver's table may be this very output, so it is in the key only if it is read.
+        keyed = (
+            receiver if scheduler.entry.reads_receivers_table else dataclasses.replace(receiver, table=None)
+        )
         keys = design_keys(dataclasses.replace(problem, receiver=keyed), scheduler, decoder)
-        needs_files = reads_own_table or scheduler.reads_files or decoder.reads_files
+        needs_files = scheduler.reads_files or decoder.reads_files
         job = Job(entry_name(pair), design_entry, problem, (scheduler.text,), needs_files)
         return StoredJob(digest("table entry", keys.own), job)
 

@@ -11,11 +11,12 @@ from ..digest import digest
 from ..errors import PluginError
 from ..model.receiver import Receiver
 from ..model.table import PAIRS, Pair, Table, entry_name
+from ..registry.problem import pose
 from ..registry.registry import Registry
 from .check_links import MARGINS_DB, WATERFALL_DB, Depth, Link, check_links
 from .completing import flawed_entries
 from .entry_jobs import StoredJob, run_entries
-from .links import receiver_problem, typical_code
+from .links import typical_code
 from .measuring import Assignment, Measured, Point, measure_entry
 
 _CHECK_VERSION = 1
@@ -60,7 +61,7 @@ def check_table(
     # No receiver is named, since a worker would look for its file.
     fields = made_for._asdict() | {"margin": table.margin}
     stand_in = typical_code(registry, PAIRS[0], _STAND_IN_LIFTING_SIZE)
-    settings = receiver_problem(registry, receiver, stand_in, seed)
+    settings = pose(registry, stand_in, 0, receiver=receiver, seed=seed)
     method = RESULTS_VERSION, _CHECK_VERSION, MARGINS_DB, WATERFALL_DB, depth.frame_edges, seed
     judged_by = decoder.key, receiver._purpose._replace(decoder=None), receiver.demapper
 

@@ -1,15 +1,12 @@
 """The 5G codes that stand for a table's entries."""
 
 import functools
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..model.code import Code
-from ..model.receiver import Receiver
 from ..model.table import MOST_ROWS, Pair, row_blocks
-from ..registry.problem import Problem
 from ..registry.registry import Registry, installed
 
 _TYPICAL_LIFTING_SIZE = 256
@@ -40,19 +37,3 @@ def entry_blocks(pair: Pair) -> NDArray[np.int64]:
     """The same for the rows in use."""
     graph, rows = pair
     return blocks_of_rows(graph)[:rows]
-
-
-def receiver_problem(registry: Registry, receiver: Receiver, code: Code, seed: int) -> Problem:
-    """The receiver's settings on a code, at an SNR that is still to be set."""
-    price: dict[str, Any] = {} if receiver.test_cost is None else {"test_cost": receiver.test_cost}
-    return Problem(
-        code,
-        0,
-        decoder=receiver.decoder,
-        iterations=receiver.iterations,
-        stop=receiver.stop,
-        seed=seed,
-        receiver=receiver,
-        _registry=registry,
-        **price,
-    )

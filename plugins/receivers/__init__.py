@@ -8,9 +8,10 @@ from harness import Receiver, hookimpl
 _HERE = Path(__file__).parent
 
 
-def srsran() -> Receiver:
+def srsran(*, periodic: bool = False) -> Receiver:
     """srsRAN Project (OCUDU): 8-bit min-sum, 6 iterations, CRC stop."""
-    return Receiver(decoder="srsran", iterations=6, stop="crc", table=_HERE / "srsran.json")
+    table = _HERE / ("srsran-periodic.json" if periodic else "srsran.json")
+    return Receiver(decoder="srsran", iterations=6, stop="crc", periodic=periodic, table=table)
 
 
 def aerial() -> Receiver:

@@ -15,7 +15,7 @@ from .plain import seeded
 RECEIVER_SPAN_DB = 6.0
 _CRC_16_MARGIN = 3
 _USUAL_ROWS, _LEAST_ROWS = 30, 9
-"""Under a receiver, `effort` is for so many rows. It grows and shrinks with them, down to the least."""
+"""In a layer search, `effort` is for so many rows. It grows and shrinks with them, down to the least."""
 
 
 def aperiodic(
@@ -38,12 +38,10 @@ def aperiodic(
     if latency and level == "checks":
         raise InputError("latency counts stalls between layers, so it needs level=layers")
     rng = seeded(problem, seed)
-    if problem.whole_layers:
-        if level == "checks":
-            raise NotApplicable("a receiver updates whole layers, so it cannot follow level=checks")
-        found = _for_receiver(_with_latency(problem, latency), effort, span, portable, rng)
+    if _suits_layer_search(problem, level, latency):
+        found = _layer_search(_with_latency(problem, latency), effort, span, portable, rng)
     elif portable:
-        raise InputError("portable=true designs for a receiver, so it needs --receiver")
+        raise InputError("portable=true designs whole layers for a receiver, so it needs --receiver")
     else:
         by_layers = level == "layers" or latency > 0
         found = free_sequence(
@@ -57,6 +55,13 @@ def aperiodic(
 vars(aperiodic)["__later_options__"] = ("span", "portable")
 
 
+def _suits_layer_search(problem: Problem, level: str | None, latency: int) -> bool:
+    """It knows all that a receiver can ask for, and it is the better one at placing tests between layers."""
+    if problem.whole_layers:
+        return level != "checks"
+    return level == "layers" and problem.stop_rule.counts_tests and not latency
+
+
 def _with_latency(problem: Problem, latency: int) -> Problem:
     """The option comes before the receiver's own."""
     if not latency or problem.receiver is None:
@@ -64,7 +69,7 @@ def _with_latency(problem: Problem, latency: int) -> Problem:
     return dataclasses.replace(problem, receiver=dataclasses.replace(problem.receiver, latency=latency))
 
 
-def _for_receiver(
+def _layer_search(
     problem: Problem, effort: int, span: float, portable: bool, rng: np.random.Generator
 ) -> Schedule:
     family = all_links(problem, span) if portable else one_link(problem, span)

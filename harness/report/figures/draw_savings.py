@@ -11,7 +11,7 @@ from ...model.code import CORE_LAYERS
 from ...model.table import MOST_ROWS, Pair
 from .canvas import FONT_SIZE, RULE, new_figure
 from .draw_panel import pen
-from .styles import _style
+from .styles import numbered_style
 
 _HEIGHT = 3.3
 _MARGINS = {"left": 0.09, "right": 0.985, "top": 0.92, "bottom": 0.27, "wspace": 0.06}
@@ -23,7 +23,7 @@ _LEGEND_COLUMNS = 3
 def draw_savings(curves: Mapping[str, Mapping[Pair, float]], failed: Collection[Pair], what: str) -> Figure:
     """`curves` holds shares saved by label and entry, and `what` names what is saved."""
     figure = new_figure(_HEIGHT)
-    pens = {label: pen(_style(index), markersize=_MARKER_SIZE) for index, label in enumerate(curves)}
+    pens = {label: pen(numbered_style(index), markersize=_MARKER_SIZE) for index, label in enumerate(curves)}
     panels = figure.subplots(1, len(MOST_ROWS), sharey=True, gridspec_kw=_MARGINS)
     for axes, (graph, most) in zip(panels, MOST_ROWS.items(), strict=True):
         all_rows = range(CORE_LAYERS, most + 1)

@@ -26,7 +26,7 @@ BASELINE_STYLE = Style("#000000", "*", True, ())
 BACKGROUND_STYLE = Style("#c4c4c4", "", True, (), 0.6)
 
 
-def _style(index: int) -> Style:
+def numbered_style(index: int) -> Style:
     """The marker alone tells 18 apart. The cycles of 7, 18 and 5 share no factor, so 630 styles differ."""
     return Style(
         _COLOURS[index % len(_COLOURS)],
@@ -42,4 +42,6 @@ def assign_styles(cells: Sequence[Cell]) -> dict[str, Style]:
     # Those without frames come last: a store leaves failed cells out, which must not shift the others.
     ordered = sorted(cells, key=lambda cell: not cell.batches)
     others = dict.fromkeys(cell.scheduler for cell in ordered if cell.scheduler not in baseline)
-    return dict.fromkeys(baseline, BASELINE_STYLE) | {name: _style(i) for i, name in enumerate(others)}
+    return dict.fromkeys(baseline, BASELINE_STYLE) | {
+        name: numbered_style(i) for i, name in enumerate(others)
+    }

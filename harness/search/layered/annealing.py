@@ -58,7 +58,7 @@ def anneal_order(
 
 @inline
 def _accepts(model: Model, cost: float, new_cost: float, heat: float, rng: np.random.Generator) -> bool:
-    """Heat is relative to the cost still to come. Otherwise the late steps, which few frames reach, stay in disorder."""
+    """Heat goes by the cost to come, or the late steps, which few frames reach, would stay in disorder."""
     return bool(new_cost - cost < heat * cost / len(model.work) * rng.exponential())
 
 

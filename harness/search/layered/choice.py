@@ -13,7 +13,7 @@ from .links import Link, Links
 _SAFE_LOSSES = 0.97
 """Of row order's lost blocks. Any nearer than this, and a link that was not tried may well lose more."""
 _LOSS_WEIGHT, _EXCESS_WEIGHT = 0.005, 0.7
-"""In relative cost: for the worst link's losses over row order's, and for the mean excess over the safe share."""
+"""In relative cost: of the worst ratio of losses to row order's, and of the mean excess over the safe one."""
 _TELLING_LOSSES = 100
 """With fewer than this under row order, a link's ratio of losses is mostly chance."""
 _CLEAR_SIGMAS = 3
@@ -52,7 +52,7 @@ def cheapest_safe(links: Links, finalists: list[Indices]) -> tuple[Indices, NDAr
 
 
 def _best(links: Links, finalists: list[Indices]) -> Indices:
-    """Risk takes many frames to measure and only adds, so a finalist that is behind on cost alone is dropped."""
+    """Risk is slow to measure and only adds, so a finalist that is behind on cost alone is dropped."""
     best, best_score = links.rows.stock, np.inf
     for steps in sorted(finalists, key=lambda steps: _relative_cost(links, steps)):
         if (cost := _relative_cost(links, steps)) >= best_score:
@@ -71,7 +71,7 @@ def _tests(links: Links, steps: Indices, *, with_fresh_frames: bool = False) -> 
     shares = [
         link.weight * link.problem.prices.layers.sum() / links.stock_cost(link) for link in links.weighted
     ]
-    spent = np.cumsum(np.r_[rows.first_cost[steps[0]], rows.cost_after[steps[:-1], steps[1:]]])
+    spent = rows.spent(steps)
     expected = np.average(running, axis=0, weights=shares) + _UNSEEN_FRAMES * np.exp(-spent)
     tests, _ = best_tests(spent, expected, rows.test_cost)
     return tests
@@ -101,16 +101,22 @@ def _risk(links: Links, steps: Indices) -> _Risk:
 def shortest_safe(links: Links, finalists: list[Indices]) -> Indices:
     """The cheapest beginning of a finalist that does as well as row order on every link."""
     rows = links.rows
-    fresh_links = (link.afresh() for link in links.all)  # One at a time, since together they fill the memory.
-    needed = np.max(
-        [
-            [steps_needed([old, new], steps, rows.stock) for steps in finalists]
-            for old, new in zip(links.all, fresh_links, strict=True)
-        ],
-        axis=0,
-    )
-    fitting = [steps[:count] for steps, count in zip(finalists, needed, strict=True) if count <= len(steps)]
-    return min([rows.stock, *fitting], key=lambda steps: rows.cost_after[steps[:-1], steps[1:]].sum())
+
+    def cost(steps: Indices, count: int) -> float:
+        return float(rows.spent(steps)[count - 1]) if count <= len(steps) else np.inf
+
+    best, best_cost = rows.stock, cost(rows.stock, len(rows.stock))
+    for steps in finalists:
+        count = 1
+        for link in reversed(links.all):  # The short codes are the likeliest to rule it out.
+            count = max(count, steps_needed([link], steps, rows.stock))
+            if cost(steps, count) >= best_cost:
+                break
+        else:
+            best, best_cost = steps, cost(steps, count)
+    # The frames that it was chosen on flatter it, so its length is set on as many fresh ones too.
+    count = max(steps_needed([link, link.afresh()], best, rows.stock) for link in links.all)
+    return best[:count] if cost(best, count) < cost(rows.stock, len(rows.stock)) else rows.stock
 
 
 def steps_needed(samples: Sequence[Link], steps: Indices, stock: Indices) -> int:

@@ -1,4 +1,4 @@
-"""When frames are done under a sequence of layers, and what they cost, on many links at once: one in each lane.
+"""When frames are done under a sequence of layers, and what they cost, with one link in each lane.
 
 The arithmetic is that of `erasure_model`, in float32 and on the base graph.
 """
@@ -23,7 +23,7 @@ LEAST_MESSAGE, _LEAST_POSTERIOR = 1e-6, 1e-25
 DONE = 1e-4
 """Once every lane of a vector is this sure to have stopped, its later steps are skipped."""
 _EARLY_CREDIT = 0.1
-"""With a test only after each iteration, being done earlier in one counts this much. It gives the search a slope."""
+"""With a test only after each iteration, being done earlier in one counts this much, to give a slope."""
 
 
 class Model(NamedTuple):
@@ -56,7 +56,7 @@ class Moment(NamedTuple):
     """Between two steps."""
 
     work: float
-    last_row: int
+    last_row: np.int64
     """−1 at the start."""
     running: float
     """The share of frames that would fail a test now."""
@@ -101,7 +101,7 @@ def start(model: Model, memory: Memory) -> Moment:
             state[column] = vectors(model.erasures)[vector * columns + column]
         for edge in range(len(model.edge_columns)):
             state[columns + edge] = 1
-    return Moment(0.0, -1, 1.0, 1.0, 0.0)
+    return Moment(0.0, np.int64(-1), 1.0, 1.0, 0.0)
 
 
 @inline

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...density.rca import Reals
 from ...model.code import CORE_LAYERS, Indices
 from ...model.problem import ProblemLike
 from ...model.table import row_blocks
@@ -44,6 +45,10 @@ class Rows:
 
     def repeated(self, order: np.ndarray) -> Indices:
         return np.tile(order, self.budget).astype(np.int32)
+
+    def spent(self, steps: Indices) -> Reals:
+        """The cost so far after each step, stalls included."""
+        return np.cumsum(np.r_[self.first_cost[steps[0]], self.cost_after[steps[:-1], steps[1:]]])
 
     def until(self, steps: Indices, work: float) -> Indices:
         """The steps that are done within so much work, and at least one."""
