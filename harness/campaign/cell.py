@@ -61,6 +61,8 @@ class Cell:
     """Published `nmp`, `bler` and `reduction`."""
     metrics: dict[str, float | None] = field(default_factory=dict)
     nmp_se: float | None = None
+    core_saving: float | None = None
+    """Under a receiver that tests the whole syndrome: what testing only the core would save."""
     curves: dict[str, tuple[list[float], list[float]]] = field(default_factory=dict)
     """`ae`, `gap`, `ber` and `bler` against NMP, for the cells of Figure 1."""
     schedule: Schedule | None = None

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..digest import digest
 from ..errors import InputError
-from ..model.code import Code
+from ..model.code import CORE_LAYERS, Code
 from ..model.metrics import FrameMetric, Metric
 from ..model.schedule import Schedule, layer_tests
 from ..registry.entries import Bound
@@ -19,6 +19,7 @@ from ..registry.registry import Registry
 from . import tasks
 from .batches import BatchQueue, Lane
 from .cell import Cell, Layering
+from .core_test import core_saving
 from .dispatcher import Dispatcher, Job
 from .keys import problem_key, schedule_key
 from .progress import Progress
@@ -263,6 +264,16 @@ class Campaign:
             away = () if cell.design_snr_db is None else (cell.snr_db,)
             key = digest(entrant.keys.own, self._metrics[text].key, *away)
             self._recall(key, job, partial(_set_metric, cell, text))
+        problem = entrant.problem
+        if (
+            problem.whole_layers
+            and problem.stop_rule.stops_on_whole_syndrome
+            and problem.code.layers > CORE_LAYERS
+        ):
+            job = Job(f"core test of {cell.scheduler}", core_saving, problem, (cell.schedule,))
+            self._recall(
+                digest(cell.counts_key, problem.test_cost, "core test"), job, partial(_set_core_saving, cell)
+            )
 
     def _trace(self, group: Group, cell: Cell) -> None:
         chosen = {bound.entry.name: bound for bound in self._metrics.values()}
@@ -339,6 +350,10 @@ def _layering(schedule: Schedule | None, code: Code) -> Layering:
 
 def _design_mark(cell: Cell) -> str:
     return "" if cell.design_snr_db is None else f" designed at {cell.design_snr_db}"
+
+
+def _set_core_saving(cell: Cell, measurement: dict[str, Any]) -> None:
+    cell.core_saving = measurement["value"]
 
 
 def _set_metric(cell: Cell, name: str, measurement: dict[str, Any]) -> None:

@@ -37,6 +37,10 @@ class StopRule:
         return self.watches in ("crc", "zeros")
 
     @property
+    def stops_on_whole_syndrome(self) -> bool:
+        return self.stops_early and self.watches == "syndrome"
+
+    @property
     def needs_layers(self) -> bool:
         return self.watches == "core" or self.when == "layer"
 

@@ -29,7 +29,7 @@ def verdict(rankings: Sequence[Ranking], store: Path | None) -> list[Finding]:
     static = [ranking for ranking in rankings if not ranking.cell.is_dynamic]
     findings: list[Finding] = []
     for ranking in static:
-        first, *rest = *_findings(ranking, store), *_warnings(ranking)
+        first, *rest = *_findings(ranking, store), *_core_test(ranking), *_warnings(ranking)
         stop = f", stop {ranking.cell.stop}" * any(r.cell.stop != ranking.cell.stop for r in static)
         if len(static) > 1:
             first = first._replace(
@@ -142,6 +142,27 @@ def _design_name(sweep: Sequence[Cell], sweeps: Sequence[Sequence[Cell]]) -> str
 def _caveats(standing: Standing) -> Iterator[Finding]:
     for caveat in caveats(standing.cells):
         yield Finding(f"A caveat for {standing.name}{caveat.where}: {caveat.sentence}.")
+
+
+def _core_test(ranking: Ranking) -> Iterator[Finding]:
+    """Another order may well be the best under that test."""
+    best = winner(ranking)
+    measured = [own for own in ranking.ranked if all(cell.core_saving is not None for cell in own.cells)]
+    if best is None or not measured:
+        return
+
+    def saving(other: Standing) -> float:
+        cases = zip(other.cells, other.rows, best.rows, strict=True)
+        return fmean(
+            1 - (1 - (cell.core_saving or 0)) * row["cost"] / now["cost"] for cell, row, now in cases
+        )
+
+    rival = max(measured, key=saving)
+    yield Finding(
+        f"This receiver tests the whole syndrome. Testing only rows 0 to 3, with {rival.name}, would save "
+        f"about {saving(rival):.0%} of what {best.name} takes now. To see what that does to the BLER, "
+        "run with --stop core-syndrome."
+    )
 
 
 def _warnings(ranking: Ranking) -> Iterator[Finding]:

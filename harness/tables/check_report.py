@@ -12,7 +12,6 @@ from ..report.tables.writers import as_markdown
 from .check_links import MARGINS_DB, WATERFALL_DB
 from .checking import Check, LinkResult
 from .judging import Decoding, by_entry, first_transmissions, of_kind, points_of, pooled_curve, saving, totals
-from .measuring import tests_whole_syndrome
 from .selection import entries_text
 from .verdict import BLOCK_SIZES, Verdict, cost_name
 
@@ -52,7 +51,7 @@ def _curves(check: Check) -> dict[str, dict[Pair, float]]:
         "At the edge": {entry[0].pair: saving(entry, [edge]) for entry in entries},
         f"{highest:g} dB above it": {entry[0].pair: saving(entry, [highest]) for entry in entries},
     }
-    if tests_whole_syndrome(stop_rule(check.receiver.stop)):
+    if stop_rule(check.receiver.stop).stops_on_whole_syndrome:
         curves["Mean, testing only the core"] = {e[0].pair: saving(e, decoding="core") for e in entries}
     return curves
 
@@ -84,7 +83,7 @@ def _numbers(results: Sequence[LinkResult], check: Check) -> dict[str, str]:
     line = {f"Saved at +{margin:g}": f"{saving(results, [margin]):.1%}" for margin in MARGINS_DB}
     line["Mean"] = f"{saving(results):.1%}"
     decodings: dict[Decoding, str] = {"stock": "stock", "table": "table"}
-    if tests_whole_syndrome(rule):
+    if rule.stops_on_whole_syndrome:
         decodings["core"] = "core test"
         line["Mean, core test"] = f"{saving(results, decoding='core'):.1%}"
     line["Frames"] = f"{sum(point.frames for point in points):,}"

@@ -7,12 +7,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..campaign.core_test import with_core_test
 from ..campaign.tasks import Context, Setback, attempt
 from ..digest import generator
 from ..model.groups import BLOCK
 from ..model.schedule import Schedule
-from ..model.stop_rules import StopRule
-from ..model.stop_tests import tested_steps
 from ..model.table import Table
 from ..registry.problem import Problem
 from ..registry.receiver_limits import as_followed
@@ -82,10 +81,6 @@ class _Decoded(NamedTuple):
         return Outcome(float(self.costs.mean()), int(self.is_lost.sum()), int(wrongly_passed.sum()))
 
 
-def tests_whole_syndrome(rule: StopRule) -> bool:
-    return rule.watches == "syndrome" and rule.stops_early
-
-
 def measure_entry(context: Context, settings: Problem, assignment: Assignment) -> list[Measured] | Setback:
     """`settings` is the receiver's problem on any code."""
 
@@ -108,7 +103,7 @@ def _measure_link(problem: Problem, link: Link, assignment: Assignment) -> Measu
 
     stock = Schedule.periodic(np.arange(problem.code.checks))
     ours = as_followed(problem, problem.look_up(assignment.table))
-    core_test = _core_test(problem, ours) if tests_whole_syndrome(problem.stop_rule) else None
+    core_test = with_core_test(problem, ours) if problem.stop_rule.stops_on_whole_syndrome else None
     edge_db, points = edge_snr(problem), []
     waterfall_frames = min(assignment.frame_edges / problem.code.edges, _MOST_FRAMES)
     for above_db in sorted({*WATERFALL_DB[link.kind], *MARGINS_DB}):
@@ -128,22 +123,6 @@ def _measure_link(problem: Problem, link: Link, assignment: Assignment) -> Measu
         )
         points.append(point)
     return Measured(edge_db, points)
-
-
-class _CoreTest(NamedTuple):
-    problem: Problem
-    schedule: Schedule
-
-
-def _core_test(problem: Problem, schedule: Schedule) -> _CoreTest:
-    """The same updates, with tests of the core rows at the same places and for the same price."""
-    run = schedule.unroll(problem.code, problem.budget)
-    marks: Any = tested_steps(problem.code, schedule, run, problem.stop_rule)
-    test_cost = problem.test_cost if problem.stop_rule.counts_tests else 0.0
-    return _CoreTest(
-        dataclasses.replace(problem, stop="core-syndrome", test_cost=test_cost),
-        dataclasses.replace(run, tests=marks),
-    )
 
 
 def _decode(problem: Problem, snr_db: float, frames: int, *schedules: Schedule) -> list[_Decoded]:

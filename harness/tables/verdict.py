@@ -22,7 +22,6 @@ from .judging import (
     saving,
     totals,
 )
-from .measuring import tests_whole_syndrome
 from .selection import entries_text
 
 BLOCK_SIZES: tuple[Kind, ...] = ("large blocks", "short blocks")
@@ -44,7 +43,7 @@ def verdict_on(check: Check) -> Verdict:
     summary, found = [_scope(check)], alarms(check.results)
     if check.results:
         summary += [_savings(check), _gains(check.results), _losses(check), _worst_entry(check.results)]
-        if tests_whole_syndrome(stop_rule(check.receiver.stop)):
+        if stop_rule(check.receiver.stop).stops_on_whole_syndrome:
             summary.append(_core_only(check))
     if check.missing:
         summary.append(

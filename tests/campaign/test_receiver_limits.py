@@ -1,5 +1,7 @@
 """Pipelines, periodic orders and fixed places for tests."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -88,3 +90,36 @@ def test_without_test_anywhere_the_tests_follow_each_iterations_worth():
     assert layer_tests(schedule, CODE, layers) == [
         np.flatnonzero(done >= i)[0] for i in range(1, int(done[-1]) + 1)
     ]
+
+
+def test_the_verdict_says_what_testing_only_the_core_would_save(cli, no_report):
+    flags = (
+        "run",
+        "--code",
+        "nr:tbs=1032,mcs=4",
+        "--snr",
+        2,
+        "--frames",
+        512,
+        "--scheduler",
+        "lbp",
+        "--scheduler",
+        "core-last",
+    )
+    costs = {
+        stop: min(
+            row["cost"] for row in cli(*flags, "--receiver", f"srsran:stop={stop}", "--format", "json").rows()
+        )
+        for stop in ("syndrome", "core-syndrome")
+    }
+    said = {stop: " ".join(cli(*flags, "--receiver", f"srsran:stop={stop}").out.split()) for stop in costs}
+    stated = (
+        int(
+            re.search(r"Testing only rows 0 to 3, with core-last, would save about (\d+)%", said["syndrome"])[
+                1
+            ]
+        )
+        / 100
+    )
+    assert stated == pytest.approx(1 - costs["core-syndrome"] / costs["syndrome"], abs=0.03)
+    assert "Testing only" not in said["core-syndrome"]

@@ -7,6 +7,7 @@ from reference import rows_of, syndromes
 import harness
 from harness import Code, InputError
 from harness.model import encoder
+from harness.model.encoding import encode_bits
 
 DVB_S2_BITS = 64_800
 
@@ -115,3 +116,12 @@ def test_too_large_a_dense_system_is_refused(monkeypatch):
     monkeypatch.setattr(encoder, "MAX_DENSE_CHECKS", 10)
     with pytest.raises(InputError, match=r"dense system of \d+ checks; the limit is 10"):
         _ = regular(1200, 4, 8).k
+
+
+@pytest.mark.parametrize("options", ["k=40,n=200", "k=500,n=900,bg=1", "k=100,n=150,rv=0,2,prune=true"])
+def test_the_quick_way_for_5g_codes_gives_the_codewords_of_the_general_one(options):
+    code = harness.load_code(f"nr:{options}")
+    graph = code.check_starts, code.edge_columns, code.columns
+    quick, general = encoder._with_extension(*graph), encoder._general(*graph)
+    payload = np.random.default_rng(0).integers(2, size=(24, code.k))
+    assert np.array_equal(*(encode_bits(each, code.columns, payload) for each in (quick, general)))
