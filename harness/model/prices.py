@@ -41,7 +41,9 @@ class Prices:
     def spent(self, layers: ArrayLike) -> NDArray[np.int64]:
         """The cost of a sequence of layers so far, after each of them, without tests."""
         rows = np.asarray(layers)
-        return np.cumsum(self.layers[rows] + np.r_[0, self.stalls[rows[:-1], rows[1:]]])
+        costs = self.layers[rows]
+        costs[1:] += self.stalls[rows[:-1], rows[1:]]
+        return np.cumsum(costs)
 
     def work(self, schedule: Schedule, nmp: NDArray[np.int64]) -> NDArray[np.int64]:
         """The cost, without tests, of frames that stopped at these NMP. A layer begun counts whole."""

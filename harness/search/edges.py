@@ -18,7 +18,7 @@ _USUAL_GAP_DB = 2.0
 _FIRST_STEP_DB = 0.4
 _PROBE_BITS, _MOST_PROBE_FRAMES = 400_000, 512
 """A probe has so many payload bits. Long blocks have steep curves, so few of them tell as much."""
-_RESOLUTION_DB = 0.1
+_RESOLUTION_DB, _CAPACITY_RESOLUTION_DB = 0.1, 0.4
 
 
 def edge_snr(problem: ProblemLike) -> float:
@@ -31,7 +31,7 @@ def edge_snr(problem: ProblemLike) -> float:
         return bool(np.mean(result.bit_errors > 0) > EDGE_BLER)
 
     low, high = _bracket(is_below_edge, min(_capacity_snr(problem) + _USUAL_GAP_DB, _HIGHEST_DB))
-    return round(_bisect(is_below_edge, low, high), 2)
+    return round(_bisect(is_below_edge, low, high, _RESOLUTION_DB), 2)
 
 
 def _capacity_snr(problem: ProblemLike) -> float:
@@ -41,7 +41,7 @@ def _capacity_snr(problem: ProblemLike) -> float:
         snrs, counts = np.unique(column_snrs(dataclasses.replace(problem, snr_db=snr_db)), return_counts=True)
         return bool((1 - entropy(snrs)) @ counts < problem.code.k)
 
-    return _bisect(is_short_of_payload, _LOWEST_DB, _HIGHEST_DB)
+    return _bisect(is_short_of_payload, _LOWEST_DB, _HIGHEST_DB, _CAPACITY_RESOLUTION_DB)
 
 
 def _bracket(is_below: Callable[[float], bool], start_db: float) -> tuple[float, float]:
@@ -54,8 +54,8 @@ def _bracket(is_below: Callable[[float], bool], start_db: float) -> tuple[float,
         near, step = far, 2 * step
 
 
-def _bisect(is_below: Callable[[float], bool], low: float, high: float) -> float:
-    while round(high - low, 6) > _RESOLUTION_DB:
+def _bisect(is_below: Callable[[float], bool], low: float, high: float, resolution_db: float) -> float:
+    while round(high - low, 6) > resolution_db:
         middle = (low + high) / 2
         low, high = (middle, high) if is_below(middle) else (low, middle)
     return (low + high) / 2

@@ -82,7 +82,7 @@ def test_a_cheaper_finalist_that_loses_blocks_is_passed_over():
     too_short = rows.until(rows.repeated(rows.simple_order), 3)
     steps, tests = cheapest_safe(links, [too_short])
     assert rows.work[steps].sum() > 5
-    assert links.weighted[0].cost(steps, tests) < links.stock_cost(links.weighted[0])
+    assert links.weighted[0].cost(steps, tests) < links.stock_costs[links.weighted[0]]
 
 
 @pytest.mark.parametrize("graph", [1, 2])

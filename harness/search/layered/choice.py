@@ -25,6 +25,11 @@ _UNSEEN_FRAMES = 1e-4
 """Frames too rare for the sample still deserve a test now and then."""
 
 
+class _Finalist(NamedTuple):
+    steps: Indices
+    relative_cost: float
+
+
 class _Risk(NamedTuple):
     is_clearly_worse: bool
     worst_ratio: float
@@ -42,23 +47,29 @@ class _Risk(NamedTuple):
 def cheapest_safe(links: Links, finalists: list[Indices]) -> tuple[Indices, NDArray[np.int64]]:
     """The steps and tests with the least relative cost plus risk. Row order is always among the finalists."""
     rows = links.rows
-    best = _best(links, [*finalists, rows.repeated(rows.simple_order), rows.core_last, rows.stock])
-    if not rows.periodic and (_risk(links, best).excess or not any(best is steps for steps in finalists)):
-        quickest = min(finalists, key=lambda steps: _relative_cost(links, steps))
-        heads = [rows.until(quickest, share * rows.budget) for share in _PLAIN_TAILS_FROM]
-        best = _best(links, [best, *map(rows.closed, heads), *map(rows.filled, heads)])
+    found = _priced(links, finalists)
+    plain = [rows.repeated(rows.simple_order), rows.core_last] if rows.periodic else []
+    best = _best(links, [*found, *_priced(links, [*plain, rows.stock])])
+    if not rows.periodic and (best.steps is rows.stock or _risk(links, best.steps).excess):
+        quickest = min(found, key=lambda finalist: finalist.relative_cost)
+        heads = [rows.until(quickest.steps, share * rows.budget) for share in _PLAIN_TAILS_FROM]
+        best = _best(links, [best, *_priced(links, [*map(rows.closed, heads), *map(rows.filled, heads)])])
     # The frames that it was chosen on flatter it, so its tests are placed on as many fresh ones too.
-    return best, _tests(links, best, with_fresh_frames=True)
+    return best.steps, _tests(links, best.steps, with_fresh_frames=True)
 
 
-def _best(links: Links, finalists: list[Indices]) -> Indices:
+def _priced(links: Links, sequences: list[Indices]) -> list[_Finalist]:
+    return [_Finalist(steps, _relative_cost(links, steps)) for steps in sequences]
+
+
+def _best(links: Links, finalists: list[_Finalist]) -> _Finalist:
     """Risk is slow to measure and only adds, so a finalist that is behind on cost alone is dropped."""
-    best, best_score = links.rows.stock, np.inf
-    for steps in sorted(finalists, key=lambda steps: _relative_cost(links, steps)):
-        if (cost := _relative_cost(links, steps)) >= best_score:
+    best, best_score = finalists[-1], np.inf
+    for finalist in sorted(finalists, key=lambda finalist: finalist.relative_cost):
+        if finalist.relative_cost >= best_score:
             break
-        if (score := cost + _risk(links, steps).price) < best_score:
-            best, best_score = steps, score
+        if (score := finalist.relative_cost + _risk(links, finalist.steps).price) < best_score:
+            best, best_score = finalist, score
     return best
 
 
@@ -69,7 +80,7 @@ def _tests(links: Links, steps: Indices, *, with_fresh_frames: bool = False) -> 
     if with_fresh_frames:
         running = (running + np.array([link.afresh().running(steps) for link in links.weighted])) / 2
     shares = [
-        link.weight * link.problem.prices.layers.sum() / links.stock_cost(link) for link in links.weighted
+        link.weight * link.problem.prices.layers.sum() / links.stock_costs[link] for link in links.weighted
     ]
     spent = rows.spent(steps)
     expected = np.average(running, axis=0, weights=shares) + _UNSEEN_FRAMES * np.exp(-spent)
@@ -79,7 +90,7 @@ def _tests(links: Links, steps: Indices, *, with_fresh_frames: bool = False) -> 
 
 def _relative_cost(links: Links, steps: Indices) -> float:
     tests = _tests(links, steps)
-    ratios = np.array([link.cost(steps, tests) / links.stock_cost(link) for link in links.weighted])
+    ratios = np.array([link.cost(steps, tests) / links.stock_costs[link] for link in links.weighted])
     ratios += (_OVERRUN_WEIGHT - 1) * np.maximum(ratios - 1, 0)
     return float(ratios @ [link.weight for link in links.weighted])
 

@@ -30,23 +30,29 @@ class Link:
         frames = int(np.clip(sample / problem.code.edges, BLOCK, _MOST_FRAMES)) // BLOCK * BLOCK
         self._trials = Trials(problem, frames=frames)
         self._watched = problem.stop_rule.watched_columns(problem.code)
-        self._results: dict[tuple[bytes, int], NDArray[np.int64]] = {}
+        self._results: dict[int, dict[bytes, NDArray[np.int64]]] = {}
+        """By the number of columns looked at, and then by the sequence."""
 
     def afresh(self) -> "Link":
         """The same on new frames."""
         return Link(self.problem, self.weight, self._rows, self._sample)
 
     def _first_right(self, steps: Indices, columns: Indices) -> NDArray[np.int64]:
-        if (key := (steps.tobytes(), len(columns))) not in self._results:
-            self._results[key] = self._trials.first_right_layer(self._rows.layers[steps], columns=columns)
-        return self._results[key]
+        """Finalists often differ only in their endings, which the frames of an easy link never reach."""
+        known, sequence = self._results.setdefault(len(columns), {}), steps.tobytes()
+        if sequence not in known:
+            for other, result in known.items():
+                used = (result.max() + 1) * steps.itemsize
+                if used <= len(other) and sequence.startswith(other[:used]):
+                    return result
+            known[sequence] = self._trials.first_right_layer(self._rows.layers[steps], columns=columns)
+        return known[sequence]
 
     def running(self, steps: Indices) -> Reals:
         """After each step, the share of frames that would still fail the stop rule's test."""
         first_pass = self._first_right(steps, self._watched)
-        return np.asarray(
-            1 - np.cumsum(np.bincount(first_pass, minlength=len(steps) + 1))[:-1] / len(first_pass)
-        )
+        passed = np.cumsum(np.bincount(first_pass, minlength=len(steps) + 1))
+        return np.asarray(1 - passed[:-1] / len(first_pass))
 
     def first_right(self, steps: Indices) -> NDArray[np.int64]:
         """For each frame, the step after which its payload is right, or the number of steps if never."""
@@ -58,9 +64,10 @@ class Link:
     def cost(self, steps: Indices, tests: NDArray[np.int64]) -> float:
         """A frame's mean cost in messages, with tests after these steps and no others."""
         prices = self.problem.prices
-        stretches = np.diff(prices.spent(self._rows.layers[steps])[tests], prepend=0)
-        reaching = np.r_[1, self.running(steps)[tests[:-1]]]
-        return float(reaching @ (stretches + prices.test))
+        paid_at_test = prices.spent(self._rows.layers[steps])[tests] + prices.test * np.arange(
+            1, len(tests) + 1
+        )
+        return float(paid_at_test[0] + self.running(steps)[tests[:-1]] @ np.diff(paid_at_test))
 
 
 class Links:
@@ -79,6 +86,10 @@ class Links:
         """Those on which row order loses blocks. The short codes are not among them."""
         self.short_codes = [Link(problem, 0, rows, _GUARD_SAMPLE) for problem in short_codes]
         self.all = [*modelled, *self.short_codes]
+        stock_tests = self.unmarked_tests(rows.stock)
+        self.stock_costs = {
+            link: link.cost(rows.stock, stock_tests) for link in {*self.weighted, *self.at_edge}
+        }
 
     @property
     def tests_each_iteration(self) -> bool:
@@ -90,6 +101,3 @@ class Links:
             return np.arange(len(steps))
         ends = iteration_ends(self.rows.layers[steps], row_blocks(self.all[0].problem.code))
         return np.union1d(ends, [len(steps) - 1])
-
-    def stock_cost(self, link: Link) -> float:
-        return link.cost(self.rows.stock, self.unmarked_tests(self.rows.stock))

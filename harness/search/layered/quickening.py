@@ -58,7 +58,7 @@ class _Quickening:
         self._weights = np.array([link.weight for link in self._timed])
         self._stock_costs = np.array(
             [
-                links.stock_cost(link) / link.problem.prices.layers.sum()
+                links.stock_costs[link] / link.problem.prices.layers.sum()
                 for link in (*self._hard, *self._timed)
             ]
         )
