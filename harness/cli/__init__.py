@@ -11,7 +11,7 @@ import click
 
 from .. import __version__
 from ..errors import InputError, NotApplicable, PluginError, describe, unknown_name
-from . import check, export, listing, regress, report, run, schedule, table
+from . import check, decoder, export, listing, regress, report, run, schedule, table
 from .common import BAD_INPUT, FAILED, INTERRUPTED, TRACEBACK, complain, show_traceback, warnings_as_lines
 
 
@@ -39,6 +39,7 @@ for _command in (
     run.run,
     schedule.schedule,
     table.table,
+    decoder.decoder,
     report.report,
     regress.regress,
     listing.list_plugins,

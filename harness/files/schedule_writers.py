@@ -72,8 +72,9 @@ def c_literal(value: object) -> str:
     return f'"{"".join(characters)}"'
 
 
-def c_array(name: str, values: list[int]) -> str:
-    bits = next(bits for bits in (8, 16, 32) if max(values) < 1 << bits)
+def c_array(name: str, values: list[int], *, bits: int | None = None) -> str:
+    """By default in the smallest type that holds them."""
+    bits = bits or next(bits for bits in (8, 16, 32) if max(values) < 1 << bits)
     return f"static const uint{bits}_t {name}[{len(values)}] = {{\n{_wrapped(values, '    ')}\n}};"
 
 
