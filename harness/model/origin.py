@@ -1,8 +1,9 @@
 """What a schedule or a table was made for, so that any other use of it can be told."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from .code import Code
+from .stop_rules import stop_rule
 
 
 class Purpose(NamedTuple):
@@ -15,6 +16,18 @@ class Purpose(NamedTuple):
     latency: int | None = None
     test_anywhere: bool | None = None
     test_cost: float | None = None
+
+    @classmethod
+    def of(cls, settings: Any, test_cost: float | None) -> "Purpose":
+        """From a receiver or a problem, which name their settings alike."""
+        named = cls._make(getattr(settings, name) for name in cls._fields)
+        return named._replace(test_cost=test_cost).as_it_applies()
+
+    def as_it_applies(self) -> "Purpose":
+        """Where tests fall and what they cost matters only to a stop rule that counts them."""
+        if stop_rule(str(self.stop)).counts_tests:
+            return self
+        return self._replace(test_anywhere=None, test_cost=None)
 
     def completed_by(self, other: "Purpose") -> "Purpose":
         return other._replace(**{name: value for name, value in self._asdict().items() if value is not None})

@@ -53,14 +53,5 @@ class Receiver:
 
     @property
     def _purpose(self) -> Purpose:
-        rule = stop_rule(self.stop)
-        test_cost = rule.default_test_cost if self.test_cost is None else float(self.test_cost)
-        return Purpose(
-            decoder=self.decoder,
-            iterations=self.iterations,
-            stop=self.stop,
-            periodic=self.periodic,
-            latency=self.latency,
-            test_anywhere=self.test_anywhere if rule.counts_tests else None,
-            test_cost=test_cost if rule.counts_tests else None,
-        )
+        default = stop_rule(self.stop).default_test_cost
+        return Purpose.of(self, default if self.test_cost is None else float(self.test_cost))

@@ -133,16 +133,7 @@ class Problem(Settings):
 
     @property
     def _purpose(self) -> Purpose:
-        is_counted = self.stop_rule.counts_tests
-        return Purpose(
-            decoder=self.decoder,
-            iterations=self.iterations,
-            stop=self.stop,
-            periodic=self.periodic,
-            latency=self.latency,
-            test_anywhere=self.test_anywhere if is_counted else None,
-            test_cost=self.test_cost if is_counted else None,
-        )
+        return Purpose.of(self, self.test_cost)
 
     @property
     def _plugins(self) -> Registry:

@@ -9,7 +9,6 @@ from ..errors import InputError
 from ..files.tables import read_table
 from ..model.origin import Purpose
 from ..model.receiver import Receiver
-from ..model.stop_rules import stop_rule
 from ..model.table import Table
 from ..registry.purposes import difference, table_caveat, table_purpose
 from ..registry.registry import Registry
@@ -73,10 +72,7 @@ def _made_for(registry: Registry, table: Table, if_unsaid: Receiver | None) -> P
             raise InputError(f"{silence}: give --receiver")
         warnings.warn(f"{silence}, so that is taken from the receiver", stacklevel=2)
         purpose = purpose.completed_by(if_unsaid._purpose)
-    purpose = purpose.completed_by(_PLAIN_DECODER)
-    if stop_rule(str(purpose.stop)).counts_tests:
-        return purpose
-    return purpose._replace(test_anywhere=None, test_cost=None)
+    return purpose.completed_by(_PLAIN_DECODER).as_it_applies()
 
 
 def _stated_receiver(table: Table, made_for: Purpose) -> Receiver:
