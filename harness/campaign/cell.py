@@ -43,6 +43,8 @@ class Cell:
     """None if the schedule was designed at the cell's own SNR."""
     test_cost: float = DEFAULT_TEST_COST
     latency: int = 0
+    periodic: bool = False
+    test_anywhere: bool = True
     design_seconds: float | None = None
     layering: Layering | None = None
     """None in a store of format 1."""
@@ -102,8 +104,8 @@ class Cell:
     def _link(self) -> tuple[object, ...]:
         """Empty for the settings that a store of format 1 knew."""
         link = self.channel, self.receiver, self.design_snr_db, self.test_cost
-        if self.latency:
-            return *link, self.latency
+        if (limits := (self.latency, self.periodic, self.test_anywhere)) != (0, False, True):
+            return *link, *limits
         return () if link == (Cell.channel, None, None, DEFAULT_TEST_COST) else link
 
     @property
@@ -125,7 +127,7 @@ class Cell:
     @property
     def setting(self) -> tuple[object, ...]:
         """Equal for the cells that differ only in their scheduler, SNR and decoder."""
-        return self.label, self.code_key, self.iterations, self.stop, self.seed, *self._link
+        return self.label, self.code_key, self.iterations, self.stop, self.seed, self.demapper, *self._link
 
     def description(self) -> dict[str, Any]:
         """The fields that are plain data."""

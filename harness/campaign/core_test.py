@@ -3,6 +3,7 @@
 import dataclasses
 from typing import NamedTuple
 
+from ..model.code import CORE_LAYERS
 from ..model.schedule import Schedule
 from ..model.stop_tests import tested_steps
 from ..registry.problem import Problem
@@ -14,6 +15,12 @@ _FRAMES = 256
 class CoreTest(NamedTuple):
     problem: Problem
     schedule: Schedule
+
+
+def has_core_to_test(problem: Problem) -> bool:
+    """Only in a 5G code do the first four rows cover the whole payload."""
+    has_more_rows = problem.code._base_graph is not None and problem.code.layers > CORE_LAYERS
+    return problem.whole_layers and problem.stop_rule.stops_on_whole_syndrome and has_more_rows
 
 
 def with_core_test(problem: Problem, schedule: Schedule) -> CoreTest:

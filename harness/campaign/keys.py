@@ -6,8 +6,10 @@ A setting joins a key only where it is in use, so that the keys of released stor
 from typing import NamedTuple
 
 from ..digest import digest
+from ..model.receiver import Receiver
 from ..model.schedule import Schedule
 from ..model.stop_tests import resting_checks
+from ..model.table import WEAK_CRC
 from ..registry.entries import Bound
 from ..registry.problem import DEFAULT_DECODER, Problem
 
@@ -46,6 +48,10 @@ def design_keys(problem: Problem, scheduler: Bound, decoder: Bound) -> DesignKey
         key = digest(key, problem.whole_layers, problem.test_cost)
     if problem.periodic or not problem.test_anywhere:
         key = digest(key, problem.periodic, problem.test_anywhere)
+    if problem.receiver and problem.receiver.demapper != Receiver.demapper:
+        key = digest(key, problem.receiver.demapper)  # A design may draw on links of any modulation.
+    if problem.stop_rule.reads_payload and problem.code.crc == WEAK_CRC:
+        key = digest(key, "with a margin")
     shared = digest(key, "any decoder")
     if decoder.entry.name == DEFAULT_DECODER and problem.receiver is None:
         return DesignKeys(key, shared)

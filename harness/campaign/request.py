@@ -23,7 +23,8 @@ CORE_METRICS = ("nmp", "bler", "ber")
 DEFAULT_FRAMES = 100_000
 DEFAULT_FRAMES_WITH_ERRORS = 10_000_000
 MAX_FRAMES = 10**12
-_SETTINGS = ("decoder", "channel", "snr_db", "iterations", "stop", "seed", "test_cost", "latency")
+_SETTINGS = ("decoder", "channel", "snr_db", "iterations", "stop", "seed", "test_cost")
+_RECEIVER_LIMITS = ("latency", "periodic", "test_anywhere")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,6 +116,12 @@ def make_groups(request: Request, registry: Registry) -> list[Group]:
                     problem = dataclasses.replace(group.problem, decoder=decoder)
                     group.entrants += _entrants(case, request, problem, schedulers)
                 groups.append(group)
+                if group.problem.stop_rule.watches == "core" and built._base_graph is None:
+                    warnings.warn(
+                        f"code {case.code}: the stop rule {group.problem.stop} tests only rows 0 to 3. "
+                        "Outside 5G that can stop on many wrong payloads",
+                        stacklevel=2,
+                    )
             if lost := lost_without_noise(built):
                 warnings.warn(
                     f"code {case.code}: even without noise, {lost} of its {built.k} payload bits cannot be "
@@ -183,7 +190,7 @@ def _entrants(case: Case, request: Request, problem: Problem, schedulers: list[B
             code=case.code,
             scheduler=scheduler.text,
             ebn0_db=ebn0_db,
-            **{name: getattr(problem, name) for name in _SETTINGS},
+            **{name: getattr(problem, name) for name in _SETTINGS + _RECEIVER_LIMITS},
             **{name: getattr(code, name) for name in ("k", "n", "z", "qm", "checks", "edges")},
             blocks=code.code_blocks,
             demapper=str(problem.link.demapper),

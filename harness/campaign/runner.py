@@ -11,7 +11,7 @@ from typing import Any
 
 from ..digest import digest
 from ..errors import InputError
-from ..model.code import CORE_LAYERS, Code
+from ..model.code import Code
 from ..model.metrics import FrameMetric, Metric
 from ..model.schedule import Schedule, layer_tests
 from ..registry.entries import Bound
@@ -19,7 +19,7 @@ from ..registry.registry import Registry
 from . import tasks
 from .batches import BatchQueue, Lane
 from .cell import Cell, Layering
-from .core_test import core_saving
+from .core_test import core_saving, has_core_to_test
 from .dispatcher import Dispatcher, Job
 from .keys import problem_key, schedule_key
 from .progress import Progress
@@ -264,12 +264,7 @@ class Campaign:
             away = () if cell.design_snr_db is None else (cell.snr_db,)
             key = digest(entrant.keys.own, self._metrics[text].key, *away)
             self._recall(key, job, partial(_set_metric, cell, text))
-        problem = entrant.problem
-        if (
-            problem.whole_layers
-            and problem.stop_rule.stops_on_whole_syndrome
-            and problem.code.layers > CORE_LAYERS
-        ):
+        if has_core_to_test(problem := entrant.problem):
             job = Job(f"core test of {cell.scheduler}", core_saving, problem, (cell.schedule,))
             self._recall(
                 digest(cell.counts_key, problem.test_cost, "core test"), job, partial(_set_core_saving, cell)

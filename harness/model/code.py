@@ -270,12 +270,18 @@ class Code:
     @property
     def base_graph(self) -> int:
         """Which of the two 5G base graphs the code is built on. Raises NotApplicable if neither."""
+        if self._base_graph is None:
+            raise NotApplicable("needs a 5G code")
+        return self._base_graph
+
+    @cached_property
+    def _base_graph(self) -> int | None:
         base = np.zeros((0, 0), np.bool_) if self.shifts is None else self.shifts >= 0
         for graph, degrees in _CORE_DEGREES.items():
             fits = base.shape[1] - len(base) == _SYSTEMATIC_BLOCKS[graph]
             if fits and base[:CORE_LAYERS].sum(axis=1).tolist() == degrees:
                 return graph
-        raise NotApplicable("needs a 5G code")
+        return None
 
     @cached_property
     def check_layers(self) -> Indices:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .code import CORE_LAYERS, Code
 from .origin import Purpose
 from .schedule import Schedule
+from .stop_tests import blind_checks
 
 Pair: TypeAlias = tuple[int, int]
 """A base graph and the rows in use."""
@@ -52,10 +53,9 @@ def row_blocks(code: Code) -> NDArray[np.int64]:
     return np.asarray((code.shifts >= 0).sum(axis=1), np.int64)
 
 
-def iteration_ends(layers: ArrayLike, blocks: NDArray[np.int64]) -> NDArray[np.int64]:
-    """The positions in a sequence at which it has done as much work again as one pass over its rows."""
-    rows = np.asarray(layers)
-    iterations_done = np.cumsum(blocks[rows]) // blocks[np.unique(rows)].sum()
+def iteration_ends(layers: ArrayLike, blocks: NDArray[np.int64], rows: ArrayLike) -> NDArray[np.int64]:
+    """The positions in a sequence at which it has done as much work again as one pass over `rows`."""
+    iterations_done = np.cumsum(blocks[np.asarray(layers)]) // blocks[np.asarray(rows)].sum()
     return np.flatnonzero(np.diff(iterations_done, prepend=0))
 
 
@@ -78,8 +78,7 @@ def flaws(pair: Pair, entry: TableEntry, blocks: NDArray[np.int64], purpose: Pur
 
 def has_parity(code: Code) -> NDArray[np.bool_]:
     """For each row. One beyond the core says nothing until one of its own parity bits has come."""
-    informed = (code.column_degrees == 1) & (code.copies > 0)
-    rows = np.bincount(code.check_layers[code.edge_checks], informed[code.edge_columns], code.layers)
+    rows = np.bincount(code.check_layers, ~blind_checks(code), code.layers)
     return (rows > 0) | (np.arange(code.layers) < CORE_LAYERS)
 
 

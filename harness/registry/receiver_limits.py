@@ -45,5 +45,6 @@ def _tested_each_iteration(problem: Settings, schedule: Schedule, layers: Indice
     passes = problem.budget // code.layer_messages[layers].sum() + 1 if schedule.repeats else 1
     run = np.tile(layers, passes)
     run = run[np.cumsum(code.layer_messages[run]) <= problem.budget]
-    marked = Schedule.of_layers(code, run, tests=iteration_ends(run, row_blocks(code)))
+    rows_of_pass = np.union1d(run, np.flatnonzero(has_parity(code)))
+    marked = Schedule.of_layers(code, run, tests=iteration_ends(run, row_blocks(code), rows_of_pass))
     return dataclasses.replace(marked, margin=schedule.margin, _origin=schedule._origin)

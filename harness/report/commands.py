@@ -10,7 +10,9 @@ import numpy as np
 from ..campaign.cell import Cell, Layering
 from ..campaign.request import BASELINE
 from ..campaign.tally import Tally
+from ..registry.options import split_options
 from ..registry.problem import Problem
+from ..registry.receivers import file_and_options
 from .escaping import plain_text
 from .wording import WIDTH
 
@@ -72,19 +74,26 @@ def _problem_flags(cell: Cell, levels: Sequence[float], schedulers: Sequence[str
     flags: _Flags = [("plugin", path) for path in cell.plugins]
     flags += [("code", cell.code_file or cell.code), ("snr", ",".join(map(_decibels, levels)))]
     flags += [("scheduler", name) for name in schedulers]
-    for name in "receiver", "channel", "test_cost", "seed", "decoder", "iterations", "stop":
-        # What a receiver sets is not recorded, so the settings that could override it are spelled out.
-        is_unknown = cell.receiver and name in ("decoder", "iterations", "stop")
-        if name == "test_cost":
-            is_unknown = (
-                cell.stop_rule.counts_tests
-                and cell.receiver
-                and ("=" in cell.receiver or "." in cell.receiver)
-            )
-        default = cell.stop_rule.default_test_cost if name == "test_cost" else getattr(Problem, name)
-        if is_unknown or getattr(cell, name) != default:
-            flags.append((name.replace("_", "-"), getattr(cell, name)))
-    return flags
+    flags += [("receiver", _receiver_as_it_was(cell))] if cell.receiver else []
+    defaults: dict[str, object] = {"channel": Problem.channel, "test_cost": cell.stop_rule.default_test_cost}
+    defaults |= {name: getattr(Problem, name) for name in ("seed", "decoder", "iterations", "stop")}
+    if cell.receiver:  # What it sets is not recorded, so the settings that could override it are spelled out.
+        defaults |= dict.fromkeys(("decoder", "iterations", "stop"))
+        if cell.stop_rule.counts_tests and (":" in cell.receiver or file_and_options(cell.receiver)):
+            defaults["test_cost"] = None
+    changed = [name for name, default in defaults.items() if getattr(cell, name) != default]
+    return flags + [(name.replace("_", "-"), getattr(cell, name)) for name in changed]
+
+
+def _receiver_as_it_was(cell: Cell) -> str:
+    """A receiver's file may have been edited since."""
+    if (parts := file_and_options(str(cell.receiver))) is None:
+        return str(cell.receiver)
+    path, options = parts
+    limits = {name: str(getattr(cell, name)).lower() for name in ("periodic", "test_anywhere", "latency")}
+    return f"{path}:" + ",".join(
+        f"{name}={value}" for name, value in (split_options(options) | limits).items()
+    )
 
 
 def _lines(command: str, flags: _Flags) -> list[str]:

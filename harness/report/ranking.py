@@ -71,7 +71,15 @@ def _score(standing: Standing, is_paired: bool) -> float:
 
 def league(cell: Cell) -> object:
     """Equal for the cells that are judged in the same way."""
-    return cell.receiver, measure(cell), cell.is_judged_by_bler, cell.is_dynamic
+    return (
+        cell.receiver,
+        cell.latency,
+        cell.periodic,
+        cell.test_anywhere,
+        measure(cell),
+        cell.is_judged_by_bler,
+        cell.is_dynamic,
+    )
 
 
 def rankings(results: Results) -> list[Ranking]:

@@ -64,6 +64,8 @@ def heading(*cells: Cell, snr: bool = True) -> str:
         parts.append(f"test cost {cell.test_cost:g}")
     if cell.latency:
         parts.append(f"latency {cell.latency}")
+    if cell.periodic and "periodic" not in str(cell.receiver):
+        parts.append("periodic")
     if cell.design_snr_db is not None:
         parts.append(f"designed at {cell.design_snr_db:.4g} dB")
     return ", ".join(parts + [f"seed {cell.seed}"] * bool(cell.seed))

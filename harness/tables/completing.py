@@ -40,5 +40,6 @@ def _tests(pair: Pair, entry: TableEntry, purpose: Purpose) -> list[int] | None:
     if rule.when == "marks" and entry.tests is not None and purpose.test_anywhere is not False:
         marks = entry.tests
     else:
-        marks = iteration_ends(entry.layers, entry_blocks(pair)).tolist()
+        blocks = entry_blocks(pair)
+        marks = iteration_ends(entry.layers, blocks, range(len(blocks))).tolist()
     return sorted({*marks, len(entry.layers) - 1})

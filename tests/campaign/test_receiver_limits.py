@@ -1,15 +1,20 @@
 """Pipelines, periodic orders and fixed places for tests."""
 
 import re
+import shlex
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import harness
 from harness import Schedule
+from harness.campaign.keys import design_keys
 from harness.model.schedule import layer_tests
 from harness.registry.problem import pose
+from harness.registry.receiver_limits import as_followed
 from harness.registry.registry import installed
+from harness_plugins.receivers import srsran
 
 CODE = harness.load_code("nr:bg=2,k=150,n=400,qm=2,crc=24a")  # With whole and partial blocks of fillers.
 FREE = [4, 1, 4, 0, 2, 3, *range(CODE.layers)] * 3
@@ -123,3 +128,58 @@ def test_the_verdict_says_what_testing_only_the_core_would_save(cli, no_report):
     )
     assert stated == pytest.approx(1 - costs["core-syndrome"] / costs["syndrome"], abs=0.03)
     assert "Testing only" not in said["core-syndrome"]
+
+
+def test_leaving_rows_out_earns_no_more_tests_and_no_periodic_pass():
+    code, wifi = harness.load_code("nr:k=120,n=600,crc=24b"), harness.load_code("wifi:n=648,rate=1/2")
+    core_only = Schedule.of_layers(code, [0, 1, 2, 3], repeats=True)
+    assert (
+        len(as_followed(pose(installed(), code, 0, receiver="srsran:test_anywhere=false"), core_only).tests)
+        <= 6
+    )
+    problem = pose(installed(), wifi, 0, receiver="srsran:periodic=true,stop=syndrome")
+    with pytest.raises(harness.NotApplicable, match="periodic"):
+        as_followed(problem, Schedule.of_layers(wifi, [0, 1, 2, 3, 5], repeats=True))
+
+
+def test_outside_5g_the_core_is_not_advised_and_gets_a_warning(cli, no_report):
+    flags = (
+        "run",
+        "--code",
+        "wifi:n=648,rate=1/2",
+        "--snr",
+        3,
+        "--frames",
+        64,
+        "--scheduler",
+        "lbp",
+        "--scheduler",
+        "reverse",
+    )
+    assert "Testing only" not in cli(*flags, "--receiver", "srsran:stop=syndrome").out
+    assert "can stop on many wrong payloads" in cli(*flags, "--receiver", "srsran:stop=core-syndrome").err
+
+
+def test_an_edited_receiver_file_is_another_receiver(cli, no_report):
+    flags = "run", "--code", "nr:k=120,n=300,crc=24a", "--snr", 2, "--frames", 256, "--receiver", "rx.toml"
+    Path("rx.toml").write_text('decoder = "srsran"\niterations = 6\n')
+    first = cli(*flags, "--scheduler", "lbp", "--scheduler", f"table:path={srsran().table}").out
+    Path("rx.toml").write_text('decoder = "srsran"\niterations = 6\nperiodic = true\n')
+    cli(*flags, "--scheduler", "lbp", "--scheduler", "core-last")
+    assert len(cli("report", "--format", "json").rows()) == 4
+    export = first.partition("python -m harness ")[2].replace("\\\n", " ").splitlines()[0]
+    assert cli(*shlex.split(export)).status == 0
+
+
+def test_a_design_is_keyed_by_the_receivers_demapper_even_on_qpsk():
+    scheduler, decoder = installed().bind("scheduler", "aperiodic"), installed().bind("decoder", "srsran")
+    problems = [
+        pose(installed(), CODE, 0, receiver=f"srsran:demapper={name}") for name in ("exact", "max-log")
+    ]
+    assert len({design_keys(problem, scheduler, decoder) for problem in problems}) == 2
+
+
+def test_a_cut_order_keeps_one_whole_pass():
+    code, receiver = harness.load_code("nr:k=120,n=200,crc=16"), "aerial:iterations=1,periodic=true,latency=6"
+    layers = harness.design(code, "aperiodic:effort=2", snr_db=3, receiver=receiver).layers(code)
+    assert sorted(layers) == [*range(code.layers)]

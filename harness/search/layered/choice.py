@@ -127,6 +127,7 @@ def shortest_safe(links: Links, finalists: list[Indices]) -> Indices:
             best, best_cost = steps, cost(steps, count)
     # The frames that it was chosen on flatter it, so its length is set on as many fresh ones too.
     count = max(steps_needed([link, link.afresh()], best, rows.stock) for link in links.all)
+    count = max(count, rows.fewest_steps(best))
     return best[:count] if cost(best, count) < cost(rows.stock, len(rows.stock)) else rows.stock
 
 

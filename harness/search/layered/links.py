@@ -99,5 +99,5 @@ class Links:
         """Where the stop rule tests a sequence that marks no tests of its own."""
         if self.rule.when in ("step", "layer"):
             return np.arange(len(steps))
-        ends = iteration_ends(self.rows.layers[steps], row_blocks(self.all[0].problem.code))
+        ends = iteration_ends(self.rows.layers[steps], row_blocks(self.all[0].problem.code), self.rows.layers)
         return np.union1d(ends, [len(steps) - 1])

@@ -54,6 +54,11 @@ class Rows:
         """The steps that are done within so much work, and at least one."""
         return steps[: max(np.count_nonzero(np.cumsum(self.work[steps]) <= work + ROUNDING), 1)]
 
+    def fewest_steps(self, steps: Indices) -> int:
+        """Of a beginning that a receiver can follow: it has the core rows, or all rows if it is periodic."""
+        rows, first_places = np.unique(steps, return_index=True)
+        return int(first_places[self.periodic | (rows < CORE_LAYERS)].max()) + 1
+
     def filled(self, head: np.ndarray) -> Indices:
         """Spend the rest of the budget on all the rows in turn, the one that has waited longest first."""
         last_update = np.full(len(self), -1)
