@@ -37,7 +37,7 @@ def rows_of(present: NDArray[np.bool_]) -> tuple[Indices, Indices]:
 def base_graph(problem: ProblemLike) -> Graph:
     """One row per layer. A block that is partly sent, or partly known, gets its mean entropy."""
     code = problem.code
-    costs = 2.0 * np.diff(code.check_starts[code.layer_starts])
+    costs = code.layer_messages.astype(np.float64)
     assert code.shifts is not None
     assert code.lifted_columns is not None
     layers, blocks = code.shifts.shape

@@ -110,7 +110,7 @@ def quantised_values(
 ) -> Reals:
     """The metric once so many messages of the run have been passed."""
     code = problem.code
-    costs = 2 * np.diff(code.check_starts[code.layer_starts])
+    costs = code.layer_messages
     steps, evolution = _layer_steps(code, run), _Evolution(problem)
     values = [evolution.total(metric)]
     for layers in steps:

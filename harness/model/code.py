@@ -24,7 +24,7 @@ MODULATIONS = (1, 2, 4, 6, 8, 10)
 CORE_LAYERS = 4
 """The dense first rows of a 5G base graph, which every transmission uses."""
 _CORE_DEGREES = {1: [19, 19, 19, 19], 2: [8, 10, 8, 10]}
-_SYSTEMATIC_BLOCKS = {1: 22, 2: 10}
+SYSTEMATIC_BLOCKS = {1: 22, 2: 10}
 
 
 def frozen(values: ArrayLike, dtype: Any = np.int32) -> Any:
@@ -278,7 +278,7 @@ class Code:
     def _base_graph(self) -> int | None:
         base = np.zeros((0, 0), np.bool_) if self.shifts is None else self.shifts >= 0
         for graph, degrees in _CORE_DEGREES.items():
-            fits = base.shape[1] - len(base) == _SYSTEMATIC_BLOCKS[graph]
+            fits = base.shape[1] - len(base) == SYSTEMATIC_BLOCKS[graph]
             if fits and base[:CORE_LAYERS].sum(axis=1).tolist() == degrees:
                 return graph
         return None

@@ -5,12 +5,11 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.code import Code
+from ..model.code import SYSTEMATIC_BLOCKS, Code
 from ..model.table import MOST_ROWS, Pair, row_blocks
 from ..registry.registry import Registry, installed
 
 _TYPICAL_LIFTING_SIZE = 256
-SYSTEMATIC_BLOCKS = {1: 22, 2: 10}
 
 
 def usual_qm(rate: float) -> int:

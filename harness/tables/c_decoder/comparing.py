@@ -3,14 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ...model.code import SYSTEMATIC_BLOCKS
 from ...model.groups import Received, from_groups, unpack
 from ...model.schedule import Schedule
+from ...model.table import MOST_ROWS
 from ...registry.problem import Problem
 from ...simulation.frames import prepare
 from .program import Answer
 
 _PUNCTURED_COLUMNS = 2
-_BUFFER_COLUMNS = {1: 66, 2: 50}
 
 
 def circular_buffers(problem: Problem, received: Received) -> NDArray[np.int8]:
@@ -18,9 +19,8 @@ def circular_buffers(problem: Problem, received: Received) -> NDArray[np.int8]:
     code, soft_buffer = problem.code, problem.check_rule.fitted(problem.code).soft_buffer
     assert soft_buffer is not None
     units, most = soft_buffer
-    lifted = np.zeros(
-        (received.frames, (_PUNCTURED_COLUMNS + _BUFFER_COLUMNS[code.base_graph]) * code.z), np.int8
-    )
+    all_columns = SYSTEMATIC_BLOCKS[code.base_graph] + MOST_ROWS[code.base_graph]
+    lifted = np.zeros((received.frames, all_columns * code.z), np.int8)
     llr = from_groups(received.llr, received.frames)
     lifted[:, code.lifted_columns] = np.rint(np.clip(llr * np.float32(units), -most, most))
     return np.ascontiguousarray(lifted[:, _PUNCTURED_COLUMNS * code.z :])

@@ -7,9 +7,10 @@ import numpy as np
 
 from ... import __version__
 from ...files.schedule_writers import c_array
+from ...model.code import SYSTEMATIC_BLOCKS
 from ...model.table import MOST_ROWS, PAIRS, Table
 from ...registry.registry import installed
-from ..links import SYSTEMATIC_BLOCKS, typical_code
+from ..links import typical_code
 from ..writers import packed_steps
 
 SOURCES = Path(__file__).parent
