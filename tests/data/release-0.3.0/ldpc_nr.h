@@ -1,0 +1,57 @@
+/* A 5G NR LDPC decoder (3GPP TS 38.212) for one code block: layered min-sum in 8 bits, stopped by the CRC.
+ *
+ * Written out by ldpc-harness, under the MIT licence.
+ *
+ * The compiler's flags choose the instructions. On x86, compile ldpc_nr.c with -O3 and -march=native, -mavx2
+ * or -mavx512bw. Without one of those you get plain C, which is several times slower. 64-bit ARM always
+ * gets NEON. ldpc_nr_instruction_set() tells you what you got.
+ */
+#ifndef LDPC_NR_H
+#define LDPC_NR_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+enum { LDPC_NR_CRC16, LDPC_NR_CRC24A, LDPC_NR_CRC24B };
+
+struct ldpc_nr_block {
+    int bg;         /* The base graph, 1 or 2. */
+    int z;          /* One of the 51 lifting sizes. */
+    int k;          /* The payload bits with their CRC, and without filler bits. */
+    int crc;        /* The CRC that ends the payload. */
+    int iterations; /* The budget, up to 10,000. 0 means the one that the table was made for. */
+};
+
+/* The bytes that a workspace needs. It may have any alignment and content. Each thread needs its own. */
+size_t ldpc_nr_workspace_size(void);
+
+/* Decode one code block, in the order of the table that is built in.
+ *
+ * llr      The circular buffer after rate recovery: all but the first 2Z bits, filler places included.
+ *          Positive means 0. An LLR of 1 is about 5 units up to QPSK, and 6 above. Sizes beyond 64 count
+ *          as 64. What the filler places hold is ignored.
+ * count    The length of llr: at most 66Z for base graph 1, and 50Z for 2. The rest is taken as 0.
+ * payload  Gets (k + 7) / 8 bytes, first bit highest and padded with zeros, also after a failure.
+ *
+ * Returns the number of layer updates if the CRC passed, 0 if not, and a negative value for bad arguments.
+ * A budget below the table's cuts its order short and loses more blocks: use ldpc_nr_decode_rows for that.
+ */
+int ldpc_nr_decode(
+    const struct ldpc_nr_block *block, const int8_t *llr, size_t count, uint8_t *payload, void *workspace);
+
+/* The same in row order, with a test of the CRC after each iteration. */
+int ldpc_nr_decode_rows(
+    const struct ldpc_nr_block *block, const int8_t *llr, size_t count, uint8_t *payload, void *workspace);
+
+/* "AVX-512", "AVX2", "NEON" or "plain C". All give the same bits. */
+const char *ldpc_nr_instruction_set(void);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
