@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import enum
 import functools
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -16,7 +17,10 @@ from ..digest import digest
 LIBRARIES = {"llvmlite", "numba", "numpy", "pandas", "scipy", *sys.stdlib_module_names}
 SETTLED = "__settled_fingerprint__"
 """The attribute in which a function that will not change keeps its hash, which saves walking it again."""
+PREFIX = "harness_plugin_"
+"""Begins the module name of a plugin file, and of each copy of a user's module."""
 
+_COPY_PREFIX = re.compile(PREFIX + "[0-9a-f]{16}_")
 _SCALARS = int, float, complex, str, bytes, type(None)
 _NUMPY = np.ndarray, np.generic, np.dtype
 
@@ -165,7 +169,8 @@ class _Walk:
                 return wrapped
             if isinstance(value, FunctionType):
                 return value.__module__, value.__qualname__
-            text = repr(value)
+            # A type alias or a logger names its module, and must hash alike in that module's copy.
+            text = _COPY_PREFIX.sub("", repr(value))
             return None if " at 0x" in text else text
         if not self._is_new(value):
             return None

@@ -15,9 +15,9 @@ from types import ModuleType
 from typing import Any
 
 from ..digest import digest
+from .bytecode import PREFIX
 from .sources import Sources, Unit
 
-PREFIX = "harness_plugin_"
 _PREFIX_LENGTH = len(PREFIX) + 17
 _OURS = re.compile(PREFIX + "[0-9a-f]{16}")
 

@@ -17,7 +17,9 @@ from .copies import Copies, can_copy
 from .sources import Sources
 
 _PLAIN = int, float, str
-_STARTED = time.time() - 2  # File times can be this coarse.
+_STARTED = time.time()
+_TICK_SECONDS = 0.02  # File times lag behind the clock by up to one tick of the kernel.
+_COARSE_TICK_SECONDS = 2  # The same on file systems that keep only whole seconds.
 
 
 class _Reading(NamedTuple):
@@ -43,7 +45,8 @@ def _may_be_edited(module: ModuleType) -> bool:
     """Since we started, or since the .pyc file was written that Python may have taken for it."""
     try:
         source = Path(vars(module)["__file__"]).stat()
-        is_recent = max(source.st_mtime, source.st_ctime) > _STARTED
+        changed = max(source.st_mtime, source.st_ctime)
+        is_recent = changed > _STARTED - (_COARSE_TICK_SECONDS if changed.is_integer() else _TICK_SECONDS)
         return is_recent or source.st_mtime_ns > Path(vars(module)["__cached__"]).stat().st_mtime_ns
     except (OSError, KeyError, TypeError):
         return False

@@ -15,7 +15,8 @@ import pluggy
 
 from ..errors import InputError, PluginError, unknown_name
 from ..files.text import read_text
-from ..fingerprint.copies import PREFIX, Copies, can_copy
+from ..fingerprint.bytecode import PREFIX
+from ..fingerprint.copies import Copies, can_copy
 from ..fingerprint.imported import drift
 from ..fingerprint.sources import Sources
 from . import hookspecs

@@ -11,6 +11,8 @@ import pytest
 
 from harness import hookimpl
 from harness.digest import digest
+from harness.fingerprint import imported
+from harness.fingerprint.sources import Sources
 from harness.registry.registry import with_plugins
 
 HOOK = "\nfrom harness import hookimpl\n@hookimpl\ndef register_schedulers(): return {{{!r}: mine}}\n"
@@ -129,6 +131,25 @@ def test_a_module_from_an_outdated_pyc_file_is_noticed(tmp_path):
         write({"own.py": "def mine(p): return ?" + HOOK.format("mine")}, value)
     with pytest.warns(UserWarning, match="own in memory"):
         assert answer_and_key(importlib.import_module("own"))[0] == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_module_installed_just_before_the_start_is_not_taken_for_edited(tmp_path, monkeypatch):
+    sys.path.insert(0, str(tmp_path))
+    source = "import os\nTOKEN = os.urandom(8)\nmine = repr" + HOOK.format("mine")  # No copy would match it.
+    write({"own.py": source})
+    monkeypatch.setattr(imported, "_STARTED", Path("own.py").stat().st_ctime + 0.2)
+    (entry,) = with_plugins([importlib.import_module("own")]).given
+    assert entry.plugin_fingerprint == Sources().of_module("own")
+
+
+@pytest.mark.filterwarnings("error")
+def test_our_own_modules_are_not_taken_for_edited_when_only_their_times_are_new(monkeypatch):
+    importlib.import_module("harness_codes")
+    monkeypatch.setattr(imported, "_STARTED", 0)
+    sources = Sources()
+    sources.of_module("harness_codes")
+    assert imported.drift(sources, ["harness_codes"]) == ""
 
 
 def test_a_helper_with_numbas_own_cache_survives_an_edit_beside_it(cli_process):
