@@ -236,7 +236,7 @@ def _sweep(
 def _overridden(case: Case, request: Request) -> Case:
     """A flag comes before the receiver that a flag names, and that before the suite."""
     if request.receiver:
-        case = dataclasses.replace(case, iterations=None, stop=None)
+        case = dataclasses.replace(case, iterations=None, stop=None, test_cost=None)
     names = "iterations", "stop", "frames", "receiver", "channel", "test_cost"
     flags: dict[str, Any] = {name: getattr(request, name) for name in names}
     flags["levels"] = choose_levels(request.snr_db, request.ebn0_db)

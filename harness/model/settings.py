@@ -21,11 +21,11 @@ MAX_SNR_DB = 300
 MAX_TEST_COST = 1000
 
 
-class _Unset(float):
-    """A default that can be told from the same number given."""
+class _Default(float):
+    """A default that can be told from the same number given, by its identity, which pickling keeps."""
 
 
-_BY_STOP_RULE = _Unset(DEFAULT_TEST_COST)
+_BY_STOP_RULE = _Default(DEFAULT_TEST_COST)
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
@@ -52,6 +52,8 @@ class Settings:
     seed: int = field(default=0, kw_only=True)
     test_cost: float = field(default=_BY_STOP_RULE, kw_only=True)
     """The messages that a counted test is worth, for each payload bit. By default 0.25 for a CRC."""
+    _default_test_cost: float = field(default=_BY_STOP_RULE, kw_only=True, repr=False, compare=False)
+    """The very object in `test_cost`, unless a cost was given. `dataclasses.replace` hands on both."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.code, Code):
@@ -71,8 +73,10 @@ class Settings:
                 "the stop rule 'crc' needs a code with a CRC: "
                 "add crc=24b to an nr: code, or use another stop rule if you use no table"
             )
-        test_cost = self.stop_rule.default_test_cost if self.test_cost is _BY_STOP_RULE else self.test_cost
-        object.__setattr__(self, "test_cost", checked_test_cost(test_cost))
+        default = _Default(self.stop_rule.default_test_cost)
+        is_default = self.test_cost is self._default_test_cost
+        object.__setattr__(self, "test_cost", default if is_default else checked_test_cost(self.test_cost))
+        object.__setattr__(self, "_default_test_cost", default)
 
     @property
     def stop_rule(self) -> StopRule:

@@ -1,5 +1,7 @@
 """Pipelines, periodic orders and fixed places for tests."""
 
+import dataclasses
+import pickle
 import re
 import shlex
 from pathlib import Path
@@ -183,3 +185,13 @@ def test_a_cut_order_keeps_one_whole_pass():
     code, receiver = harness.load_code("nr:k=120,n=200,crc=16"), "aerial:iterations=1,periodic=true,latency=6"
     layers = harness.design(code, "aperiodic:effort=2", snr_db=3, receiver=receiver).layers(code)
     assert sorted(layers) == [*range(code.layers)]
+
+
+@pytest.mark.parametrize(("old", "new", "default"), [("crc", "syndrome", 0), ("syndrome", "crc", 0.25)])
+def test_a_replaced_stop_rule_brings_its_own_test_cost_unless_one_was_given(old, new, default):
+    problem = harness.Problem(CODE, 2, stop=old)
+    for same in problem, dataclasses.replace(problem, snr_db=3), pickle.loads(pickle.dumps(problem)):
+        assert dataclasses.replace(same, stop=new).test_cost == default
+    assert dataclasses.replace(problem, stop=new, test_cost=2).test_cost == 2
+    given = harness.Problem(CODE, 2, stop=old, test_cost=problem.test_cost)
+    assert dataclasses.replace(given, stop=new).test_cost == problem.test_cost != default

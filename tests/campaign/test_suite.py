@@ -2,7 +2,9 @@ import pytest
 
 import harness
 from harness.campaign.levels import parse_levels
+from harness.campaign.request import Request
 from harness.campaign.suite import load_suite
+from harness.campaign.sweeps import make_sweeps
 from harness.registry.registry import installed
 
 SUITE = """# Codes für the modem
@@ -85,3 +87,19 @@ def test_matlabs_order_of_a_range_is_refused():
     with pytest.raises(harness.InputError, match=r"start:stop:step, so MATLAB's -1:0.5:2 is -1:2:0.5 here"):
         parse_levels("-1:0.5:2")
     assert parse_levels("3:3:1") == (3,)
+
+
+@pytest.mark.parametrize(
+    ("flags", "test_cost"),
+    [
+        ({}, 3),
+        ({"receiver": "srsran"}, 0.25),
+        ({"receiver": "srsran:test_cost=2"}, 2),
+        ({"receiver": "srsran:test_cost=2", "test_cost": 1}, 1),
+    ],
+)
+def test_a_test_cost_comes_from_the_flag_then_the_receiver_then_the_suite(tmp_path, flags, test_cost):
+    suite = tmp_path / "s.toml"
+    suite.write_text('receiver = "srsran"\ntest_cost = 3\n[[case]]\ncode = "nr:k=120,mcs=9"\nsnr_db = 3')
+    (sweep,) = make_sweeps(Request(suite=str(suite), **flags), installed())
+    assert sweep.problem.test_cost == test_cost
