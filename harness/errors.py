@@ -16,6 +16,10 @@ class PluginError(RuntimeError):
     """A plugin raised, or returned something it should not."""
 
 
+class RuleError(PluginError):
+    """A check-node rule is broken. Whoever catches this knows the decoder's name, and the raiser does not."""
+
+
 def unknown_name(what: str, name: str, known: Iterable[str]) -> InputError:
     names = list(known)
     nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.3)

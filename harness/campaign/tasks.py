@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..errors import InputError, NotApplicable, PluginError, describe
+from ..errors import InputError, NotApplicable, PluginError, RuleError, describe
 from ..model.metrics import DensityMetric, Metric, ScheduleMetric
 from ..model.schedule import Schedule
 from ..registry.blame import explain
@@ -43,6 +43,8 @@ def attempt(subject: str, work: Callable[..., T], *arguments: Any) -> T | Setbac
         return work(*arguments)
     except NotApplicable as error:
         return Setback("skipped", describe(error))
+    except RuleError as error:
+        return Setback("failed", f"{subject}: {describe(error)}", traceback.format_exc())
     except PluginError as error:
         return Setback("failed", describe(error), traceback.format_exc())
     except (Exception, SystemExit) as error:

@@ -124,6 +124,8 @@ def cases_of(registry: Registry, kind: str, text: str, codes: tuple[str, ...]) -
     def odd() -> Iterator[Sample]:
         yield from samples.odd(registry)
         yield from samples.odd_links(registry) if meets_receivers else ()
+        if kind == "decoder":
+            yield samples.every_degree(registry)
 
     tests: list[tuple[str, _Test, Callable[[], Iterable[Sample]]]] = [
         ("valid schedule", _decodes, ordinary)

@@ -18,6 +18,7 @@ _ODD_LINKS = {
     "the same with those rows pruned": "nr:bg=2,k=80,n=100,rv=0,2,crc=16,prune=true",
 }
 _HAMMING = [[0, 1, 2, 4], [1, 2, 3, 5], [0, 1, 3, 6]]
+_DEGREES = range(1, 41)
 
 
 class Sample(NamedTuple):
@@ -53,6 +54,14 @@ def odd(registry: Registry) -> Iterator[Sample]:
     yield Sample("an SNR of -20 dB", Problem(small, -20, _registry=registry))
     yield Sample("an SNR of 40 dB", Problem(small, 40, _registry=registry))
     yield Sample("one iteration", Problem(small, ORDINARY_SNR_DB, iterations=1, _registry=registry))
+
+
+def every_degree(registry: Registry) -> Sample:
+    """For a check-node rule, which may go wrong at one degree alone."""
+    columns = np.arange(sum(_DEGREES))
+    code = Code.from_checks(np.split(columns, np.cumsum(_DEGREES)[:-1]), columns=len(columns))
+    name = f"checks of every degree up to {max(_DEGREES)}"
+    return Sample(name, Problem(code, ORDINARY_SNR_DB, _registry=registry))
 
 
 def ordinary_links(registry: Registry, codes: tuple[str, ...] = ()) -> Iterator[Sample]:

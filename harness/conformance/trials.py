@@ -107,7 +107,11 @@ def _way_out(schedule: Schedule | DynamicSchedule, problem: Problem) -> str:
 
 
 def try_decoder(bound: Bound, problem: Problem) -> str:
+    from ..decoding.probe import probe_rule
+
     decoder, code = bound.build(), problem.code
+    for used in filter(None, (decoder, decoder.fallback)):
+        probe_rule(used.fitted(code), code, parallel=True, extremes=True)
     words, llr = _frames(problem)
     clean = _decode(problem, _CLEAN_LLR * (code.copies > 0) * (1 - 2.0 * words), decoder=decoder)
     if (code.copies > 0).all():

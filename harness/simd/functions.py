@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .compiler import inline
-from .primitives import convert, maximum, minimum, view, where, whole
+from .primitives import convert, maximum, minimum, never_negative, view, where, whole
 
 Vector: TypeAlias = Any
 
@@ -50,7 +50,7 @@ def exp(x: Vector) -> Vector:
 @inline
 def log(x: Vector) -> Vector:
     """ln x for positive, normal x."""
-    bits = view(x, np.int32)
+    bits = view(never_negative(x), np.int32)
     power = (bits - _SQRT_HALF_BITS) >> 23
     mantissa = view(bits - (power << 23), np.float32)
     t = (mantissa - 1) / (mantissa + 1)

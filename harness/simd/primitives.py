@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .vector import PointerType, VectorType, broadcast, common_type, compare
+from .vector import PointerType, VectorType, broadcast, common_type, compare, with_stand_ins
 
 VECTOR_BYTES = 64
 _INT32 = ir.IntType(32)
@@ -67,6 +67,13 @@ def windows(_: Any, address: Any) -> Any:
 
 
 @intrinsic
+def probed(_: Any, address: Any) -> Any:
+    """The same vectors' memory, for arithmetic that replaces undefined results by stand-ins."""
+    item = VectorType(address.item.element, address.item.lanes, is_probed=True)
+    return PointerType(item)(address), lambda _, __, ___, values: values[0]
+
+
+@intrinsic
 def pointer_like(_: Any, address: Any, like: Any) -> Any:
     """The same address, holding values of the type of `like`."""
     result = PointerType(like)
@@ -113,9 +120,25 @@ def _llvm_function(name: str, *kinds: Any) -> Any:
     return _lanewise(kinds, lambda b, kind, *x: _call(b, f"llvm.{name}.{_suffix(kind)}", kind.llvm(), *x))
 
 
+def _never_negative(builder: Any, vector: VectorType, value: Any) -> Any:
+    if not vector.is_probed:
+        return value
+    is_negative = compare(builder, vector, "<", value, value.type(None))
+    return with_stand_ins(builder, vector, is_negative, value)
+
+
+@intrinsic
+def never_negative(_: Any, a: Any) -> Any:
+    """`a`, as the argument of a function that is undefined below 0. Only a probed vector changes."""
+    return _lanewise((a,), _never_negative)
+
+
 @intrinsic
 def sqrt(_: Any, a: Any) -> Any:
-    return _llvm_function("sqrt", a)
+    def emit(builder: Any, kind: VectorType, x: Any) -> Any:
+        return _call(builder, f"llvm.sqrt.{_suffix(kind)}", kind.llvm(), _never_negative(builder, kind, x))
+
+    return _lanewise((a,), emit)
 
 
 @intrinsic
@@ -173,7 +196,7 @@ def convert(_: Any, a: Any, dtype: Any) -> Any:
 @intrinsic
 def view(_: Any, a: Any, dtype: Any) -> Any:
     """The same bits read as another numpy type. As in numpy, a wider type has fewer lanes."""
-    target = VectorType(dtype.dtype, a.lanes * a.bits // dtype.dtype.bitwidth)
+    target = a.of(dtype.dtype, a.lanes * a.bits // dtype.dtype.bitwidth)
     return target(a, dtype), lambda _, builder, __, values: builder.bitcast(values[0], target.llvm())
 
 

@@ -12,17 +12,24 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+_STAND_INS = (0.4, -0.4, 2.5, -2.5)  # They differ by lane, so that no one clip or sign hides them all.
+
 
 class VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self, element: Any, lanes: int) -> None:
-        self.element, self.lanes = element, lanes
+    """If it `is_probed`, an undefined result such as 0/0 is replaced by an ordinary number, a stand-in.
+
+    A function that then returns something else depends on that result, whatever became of the NaN.
+    """
+
+    def __init__(self, element: Any, lanes: int, *, is_probed: bool = False) -> None:
+        self.element, self.lanes, self.is_probed = element, lanes, is_probed
         self.is_float = isinstance(element, types.Float)
         self.is_signed = getattr(element, "signed", False)
         self.bits = getattr(element, "bitwidth", 1)
-        super().__init__(f"{element}x{lanes}")
+        super().__init__(f"{element}x{lanes}{' probed' if is_probed else ''}")
 
-    def of(self, element: Any) -> "VectorType":
-        return VectorType(element, self.lanes)
+    def of(self, element: Any, lanes: int | None = None) -> "VectorType":
+        return VectorType(element, lanes or self.lanes, is_probed=self.is_probed)
 
     def llvm(self) -> Any:
         if self.is_float:
@@ -75,6 +82,11 @@ def compare(builder: Any, vector: VectorType, symbol: str, a: Any, b: Any) -> An
     return (builder.icmp_signed if vector.is_signed else builder.icmp_unsigned)(symbol, a, b)
 
 
+def with_stand_ins(builder: Any, vector: VectorType, is_undefined: Any, value: Any) -> Any:
+    stand_ins = vector.llvm()([_STAND_INS[lane % len(_STAND_INS)] for lane in range(vector.lanes)])
+    return builder.select(is_undefined, stand_ins, value)
+
+
 def _define(function: Any, emit: Callable[..., Any], *, gives_mask: bool = False) -> None:
     def typer(a: Any, b: Any) -> Any:
         vector = common_type(a, b)
@@ -96,7 +108,13 @@ def _arithmetic(name: str, floating: str | None, signed: str | None, unsigned: s
         instruction = floating if vector.is_float else signed if vector.is_signed else unsigned
         if instruction is None:
             raise TypeError(f"{vector} has no operator {name!r}")
-        return getattr(builder, instruction)(a, b)
+        result = getattr(builder, instruction)(a, b)
+        if not (vector.is_probed and vector.is_float):
+            return result
+        is_undefined = compare(builder, vector, "!=", result, result)
+        if name == "truediv":
+            is_undefined = builder.or_(is_undefined, compare(builder, vector, "==", b, b.type(None)))
+        return with_stand_ins(builder, vector, is_undefined, result)
 
     _define(getattr(operator, f"__{name}__"), emit)
     _define(getattr(operator, f"__i{name}__"), emit)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..decoding.decoder import run_plan
 from ..decoding.plan import make_plan
+from ..decoding.probe import probe_rule
 from ..link.transmission import bit_errors
 from ..model.decoder import Decoder
 from ..model.groups import GROUP, Received, to_groups
@@ -23,6 +24,7 @@ def error_curves(
     spent = np.cumsum(schedule.unroll(code, problem.budget).costs(code))
     budgets = np.unique(spent[np.linspace(0, len(spent) - 1, POINTS + 1).astype(int)])
     plans = [make_plan(code, schedule, int(budget), problem.stop_rule) for budget in budgets]
+    probe_rule(decoder, code, parallel=plans[-1].overlapping)
     seen, bits, blocks = np.zeros((3, len(budgets)), np.int64)
     for received in chunks(problem, 0, frames, soft_buffer=soft_buffer_of(problem, decoder)):
         whole = run_plan(code, plans[-1], decoder, received.llr, received.frames)

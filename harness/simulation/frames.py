@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..decoding.abreast import LEAST_EDGES, Bundles, find_bundles
 from ..decoding.decoder import lanes_of, run_plan
 from ..decoding.plan import make_plan
+from ..decoding.probe import probe_rule
 from ..digest import generator
 from ..dynamic.decoder import run_dynamic
 from ..errors import NotApplicable
@@ -73,6 +74,7 @@ def prepare(
         return lambda llr, frames: run_dynamic(problem, schedule, llr, frames, posteriors=posteriors)
     code, task = problem.code, (problem.code, schedule, problem.budget, problem.stop_rule)
     plan, fitted, bundles = _plan(*task), decoder.fitted(code), None
+    probe_rule(fitted, code, parallel=plan.overlapping)
     if only_frames and only_frames < lanes_of(fitted) / 2 and code.edges >= LEAST_EDGES:
         found = _bundles(*task, lanes_of(fitted))
         if found and 2 * only_frames * len(found.updates) < len(plan.checks):

@@ -104,7 +104,8 @@ def scalar_minded(check):
 
 
 def idle(check):
-    pass
+    for edge in range(check.degree):
+        check.send(edge, 0 * check.receive(edge))
 
 
 MISMATCHED = Code([0, 2, 4], [0, 2, 1, 3], [1] * 4, [0] * 4, 2, np.array([[0, 1]]))
