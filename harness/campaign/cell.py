@@ -10,6 +10,7 @@ from .tally import Tally
 
 Layering = Literal["split", "whole", "listed"]
 """Whether a schedule updates whole layers, and if so whether a list of layers gives it check for check."""
+_NOT_DESCRIBED = ("schedule", "batches", "sources", "is_earlier", "lacks_sources")
 
 
 @dataclass(kw_only=True, eq=False)
@@ -35,6 +36,8 @@ class Cell:
     design_key: str
     in_ebn0: bool = False
     """Whether the user gave its level as Eb/N0, which the report then speaks in."""
+    is_auto: bool = False
+    """Whether `auto` chose its SNR."""
     citation: str = ""
     """The scheduler's BibTeX entries."""
     qm: int = 1
@@ -66,6 +69,8 @@ class Cell:
     printed: dict[str, float] = field(default_factory=dict)
     """Published `nmp`, `bler` and `reduction`."""
     metrics: dict[str, float | None] = field(default_factory=dict)
+    metric_keys: dict[str, str] = field(default_factory=dict)
+    """The versions of those beyond the core metrics."""
     nmp_se: float | None = None
     core_saving: float | None = None
     """Under a receiver that tests the whole syndrome: what testing only the core would save."""
@@ -74,6 +79,12 @@ class Cell:
     schedule: Schedule | None = None
     batches: list[Tally] = field(default_factory=list)
     """In order, from the first frame."""
+    sources: dict[str, str] = field(default_factory=dict)
+    """The version of each plugin and file behind it; see versions.py."""
+    lacks_sources: bool = False
+    """Whether it was stored before format 4, and no run has found it to be current since."""
+    is_earlier: bool = False
+    """Whether the store has since seen another version of one of its sources."""
 
     @property
     def frames(self) -> int:
@@ -135,4 +146,4 @@ class Cell:
 
     def description(self) -> dict[str, Any]:
         """The fields that are plain data."""
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("schedule", "batches")}
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in _NOT_DESCRIBED}

@@ -1,5 +1,6 @@
 """Give each cell its schedule: from the store, or by a design that serves as many cells as it can."""
 
+import dataclasses
 import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -16,8 +17,9 @@ from .faults import Faults
 from .keys import problem_key, schedule_key
 from .statistics import grouped
 from .store import Store
-from .sweeps import Entrant
+from .sweeps import Entrant, Sweep
 from .tasks import Design, Setback
+from .versions import OUTDATED, table_source
 
 
 class Designer:
@@ -92,11 +94,40 @@ class Designer:
             cell.schedule, cell.is_dynamic = schedule, schedule is None
             cell.design_key, cell.design_seconds = key, seconds
             cell.counts_key = _counts_key(entrant, schedule)
+            cell.sources = _sources_used(entrant, key)
             cell.layering = _layering(schedule, entrant.problem.code)
             cell.caveats = list(schedule._origin.caveats) if schedule else []
             for caveat in cell.caveats:
                 warnings.warn(f"{cell.scheduler}: {caveat}", stacklevel=2)
         self._designed += entrants
+
+
+def check_older_cells(store: Store, sweeps: Sequence[Sweep]) -> None:
+    """Record whether the cells that an older release stored for these sweeps, at any SNR, are still current.
+
+    They do not name their sources, but they are current if today's sources give the same keys.
+    """
+    older, checked = store.cells_lacking_sources(), []
+    for sweep in (sweep for sweep in sweeps if sweep.groups):
+        own = (cell for cell in older if cell.code == sweep.case.code)
+        for cells in grouped(own, lambda cell: cell.snr_db):
+            group = dataclasses.replace(sweep, groups=[]).place(cells[0].snr_db)
+            entrants = {entrant.cell.key: entrant for entrant in group.entrants}
+            for cell in (cell for cell in cells if cell.key in entrants):
+                entrant = entrants[cell.key]
+                counts_key = _counts_key(entrant, store.schedule(cell.design_key))
+                is_current = cell.design_key in entrant.keys and cell.counts_key == counts_key
+                cell.sources = _sources_used(entrant, cell.design_key) if is_current else OUTDATED
+                checked.append(cell)
+    store.add_sources(checked)
+
+
+def _sources_used(entrant: Entrant, design_key: str) -> dict[str, str]:
+    """A design that never asked for the receiver does not depend on its table."""
+    sources = dict(entrant.cell.sources)
+    if design_key == entrant.keys.shared:
+        sources.pop(table_source(entrant.cell), None)
+    return sources
 
 
 def _in_working_order(entrants: Sequence[Entrant]) -> list[Entrant]:

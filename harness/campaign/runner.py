@@ -13,12 +13,12 @@ from ..registry.registry import Registry
 from .batches import Work
 from .cell import Cell
 from .counting import Counting
-from .designing import Designer
+from .designing import Designer, check_older_cells
 from .dispatcher import Errand
 from .faults import Faults
 from .measuring import Measurer, Metrics
 from .placing import Placer
-from .request import Request, bind_metrics
+from .request import CORE_METRICS, Request, bind_metrics
 from .sweeps import Entrant, Group, make_sweeps
 from .tasks import Setback, attempt_build
 from .workplace import Workplace
@@ -90,6 +90,7 @@ class _Run:
         finally:
             self._place.progress.close()
             self._snapshot()
+        check_older_cells(self._place.store, self._campaign.sweeps)
 
     def _work(self) -> None:
         dispatcher = self._place.dispatcher
@@ -126,6 +127,7 @@ class _Run:
         entrants = [entrant for group in groups for entrant in group.entrants]
         for cell in (entrant.cell for entrant in entrants):
             cell.metrics = dict.fromkeys(campaign.metrics.bound)
+            cell.metric_keys = {t: m.key for t, m in campaign.metrics.bound.items() if t not in CORE_METRICS}
             if setback := campaign.broken_decoders.get(cell.decoder):
                 campaign.faults.note(setback, [cell])
         for group in groups:

@@ -16,9 +16,10 @@ from ..model.origin import Origin
 from ..model.schedule import Schedule
 from .cell import Cell
 from .tally import Tally, pack, unpack
+from .versions import OUTDATED, known_sources, metric_source, set_apart
 
 FILE_NAME = "results.sqlite"
-FORMAT = 3
+FORMAT = 4
 _APPLICATION_ID = int.from_bytes(b"LDPC")
 _MARKS = "user_version", "application_id"
 _REPEATS, _HAS_TESTS, _MARGIN_STEP = 1, 2, 4
@@ -190,10 +191,15 @@ class Store:
             WHERE counts_key != excluded.counts_key OR (frames <= excluded.frames AND data != excluded.data)
         """
         statements: list[tuple[str, tuple[object, ...]]] = []
+        versions: dict[str, str] = {}
         for cell in (cell for cell in cells if cell.batches or cell.note):
             data = _document(cell.description() | {"batch_frames": [batch.frames for batch in cell.batches]})
             values = cell.key, cell.counts_key, cell.frames
             statements += [(set_aside, values), (record, (*values, data))]
+            # Kept beside the row, so that a short run can vouch for a longer one with the same counters.
+            statements.append(_replacing(_sources_key(cell), cell.sources))
+            versions |= _all_versions(cell)
+        statements += [_replacing(_latest_key(name), version) for name, version in versions.items()]
         if statements:
             self._write(
                 [*statements, ("INSERT OR IGNORE INTO runs VALUES (?, ?)", (digest(run), _document(run)))]
@@ -206,10 +212,14 @@ class Store:
             stored.get(cell.key, cell.counts_key) != cell.counts_key for cell in cells if cell.counts_key
         )
 
+    def add_sources(self, cells: Iterable[Cell]) -> None:
+        """Record only the `sources` of cells that are stored already."""
+        self._write(_replacing(_sources_key(cell), cell.sources) for cell in cells)
+
     def cells(self) -> list[Cell]:
-        """Each cell's latest result, and under another label any longer one that it replaced."""
+        """Each cell's latest result and any longer one that it replaced, with earlier versions set apart."""
         latest: dict[str, Cell] = {}
-        earlier: list[Cell] = []
+        replaced: list[Cell] = []
         for key, data in self._rows("SELECT key, data FROM cells ORDER BY rowid"):
             cell = self._cell(data)
             if key == cell.key:
@@ -218,17 +228,40 @@ class Store:
                 if cell.counts_key == latest[cell.key].counts_key:
                     latest[cell.key] = cell
                 else:
-                    earlier.append(cell)
-        longest = {cell.key: cell for cell in sorted(earlier, key=lambda cell: cell.frames)}
-        for cell in longest.values():
-            cell.label += " (earlier code)"
-        return [*latest.values(), *longest.values()]
+                    replaced.append(cell)
+        cells = list(latest.values())
+        return set_apart(cells, replaced, self._latest_versions(cells))
 
-    def _cell(self, data: bytes) -> Cell:
+    def cells_lacking_sources(self) -> list[Cell]:
+        """Those with frames. Their batches are not read."""
+        described = (
+            self._described(data) for (data,) in self._rows("SELECT data FROM cells WHERE frames > 0")
+        )
+        return [cell for cell in described if cell.lacks_sources]
+
+    def _latest_versions(self, cells: list[Cell]) -> dict[str, str]:
+        """Each source's version in the last run that used it, or else in the last batch that was decoded."""
+        decoded_at = dict(self._rows("SELECT key, max(rowid) FROM batches GROUP BY key"))
+        versions: dict[str, str] = {}
+        for cell in sorted(cells, key=lambda cell: decoded_at.get(cell.counts_key, 0)):
+            versions |= _all_versions(cell)
+        recorded = {name: self.measurement(_latest_key(name)) for name in versions}
+        return {name: recorded[name] or version for name, version in versions.items()}
+
+    def _described(self, data: bytes) -> Cell:
         with self._guard():
             description = json.loads(zlib.decompress(data))
-            sizes = description.pop("batch_frames")
-            cell = Cell(**description, schedule=self.schedule(description["design_key"]))
+            del description["batch_frames"]
+            cell = Cell(**description)
+        cell.sources = self.measurement(_sources_key(cell)) or {}
+        cell.lacks_sources = cell.sources in ({}, OUTDATED)
+        return cell
+
+    def _cell(self, data: bytes) -> Cell:
+        cell = self._described(data)
+        with self._guard():
+            sizes = json.loads(zlib.decompress(data))["batch_frames"]
+            cell.schedule = self.schedule(cell.design_key)
             for first, frames in zip(np.cumsum([0, *sizes]).tolist(), sizes, strict=False):
                 if (batch := self.batch(cell.counts_key, first, frames)) is None:
                     raise LookupError("a batch is missing")
@@ -246,6 +279,27 @@ class Store:
 
 def _caveats_key(design_key: str) -> str:
     return digest(design_key, "caveats")
+
+
+def _sources_key(cell: Cell) -> str:
+    return digest(cell.key, cell.counts_key, "sources")
+
+
+def _latest_key(source: str) -> str:
+    return digest(source, "latest")
+
+
+def _all_versions(cell: Cell) -> dict[str, str]:
+    return known_sources(cell) | {metric_source(text): key for text, key in cell.metric_keys.items()}
+
+
+def _replacing(key: str, value: object) -> tuple[str, tuple[object, ...]]:
+    """The statement that sets a measurement, and writes nothing if that has the value already."""
+    statement = """
+        INSERT INTO measurements VALUES (?, ?) ON CONFLICT (key) DO UPDATE
+        SET data = excluded.data WHERE data != excluded.data
+    """
+    return statement, (key, _document(value))
 
 
 def _sqlite_uri(path: PurePath) -> str:

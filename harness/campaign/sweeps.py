@@ -8,19 +8,22 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..digest import digest
 from ..errors import InputError, NotApplicable
 from ..model.code import Code
 from ..model.erasures import lost_without_noise
+from ..model.receiver import Receiver
 from ..model.settings import whole_number
 from ..registry.entries import Bound
 from ..registry.problem import DEFAULT_CHANNEL, DEFAULT_DECODER, Problem, pose
 from ..registry.registry import Registry
-from . import waterfall
+from . import keys, waterfall
 from .cell import Cell
 from .keys import DesignKeys, design_keys
 from .levels import EDGE, Levels, choose_levels, design_level
 from .request import BASELINE, Request
 from .suite import Case, load_suite
+from .versions import table_source
 
 DEFAULT_FRAMES = 100_000
 DEFAULT_FRAME_LIMIT = 10_000_000
@@ -121,13 +124,14 @@ class Sweep:
         at_design = problem if design_snr_db is None else dataclasses.replace(problem, snr_db=design_snr_db)
         entrants = []
         for scheduler in self.schedulers:
-            keys = design_keys(at_design, scheduler, decoder)
+            own_keys = design_keys(at_design, scheduler, decoder)
             cell = Cell(
                 label=case.label,
                 code=case.code,
                 scheduler=scheduler.text,
                 ebn0_db=ebn0_db,
                 in_ebn0=self.levels.in_ebn0,
+                is_auto=self.is_auto,
                 citation=scheduler.entry.citation,
                 **{name: getattr(problem, name) for name in _SETTINGS + _RECEIVER_LIMITS},
                 **{name: getattr(code, name) for name in ("k", "n", "z", "qm", "checks", "edges")},
@@ -139,12 +143,31 @@ class Sweep:
                 code_file=self.code_file,
                 code_key=code.digest,
                 decoder_key=decoder.key,
-                design_key=keys.own,
+                design_key=own_keys.own,
                 is_baseline=scheduler.entry.name == BASELINE,
                 printed=printed.get(scheduler.text, {}),
             )
-            entrants.append(Entrant(cell, problem, at_design, scheduler, decoder, keys))
+            cell.sources = _sources(cell, problem, scheduler, decoder)
+            entrants.append(Entrant(cell, problem, at_design, scheduler, decoder, own_keys))
         return entrants
+
+
+def _sources(cell: Cell, problem: Problem, scheduler: Bound, decoder: Bound) -> dict[str, str]:
+    sources = {"harness": keys.RESULTS_VERSION}
+    for bound in scheduler, decoder, problem._plugins.bind("channel", problem.channel):
+        entry = bound.entry
+        sources[f"{entry.kind} {bound.text}"] = bound.key
+        # An edit also outdates the results that had other options.
+        sources[f"source of {entry.kind} {entry.name}"] = digest(entry.fingerprint)
+    if receiver := problem.receiver:
+        # A field added later must not look like an edit, so those at their defaults are left out.
+        settings = {
+            n: v for n, v in vars(receiver).items() if n != "table" and v != getattr(Receiver, n, None)
+        }
+        sources[f"receiver {cell.receiver}"] = digest(sorted(settings.items()))
+        table = receiver.table
+        sources[table_source(cell)] = digest(table and table.is_file() and table.read_bytes())
+    return sources
 
 
 def snr_minus_ebn0(code: Code) -> float:

@@ -17,6 +17,7 @@ def report(out: Path, form: str, details: bool, target_bler: float) -> None:
     from ..campaign.store import Store
     from ..report.folder import write_report
     from ..report.formats import render
+    from ..report.remarks import version_notes
 
     with contextlib.closing(Store(out, create=False)) as store:
         cells, runs = store.cells(), store.runs()
@@ -24,5 +25,8 @@ def report(out: Path, form: str, details: bool, target_bler: float) -> None:
         raise InputError(f"{store.path} has no results yet; run the command that made it again")
     rows = summarise(cells, target_bler)
     click.echo(render(form, cells, rows, details=details, store=out), nl=False)
+    if form in ("json", "csv"):  # The other formats have these among their caveats.
+        for note in version_notes(cells):
+            say(f"warning: {note}")
     say(f"Writing the report: {out / 'report.html'}")
     write_report(out, cells, rows, runs)

@@ -78,7 +78,9 @@ def _code_key() -> str:
 def _cell_key(cell: Cell) -> str:
     counters = (array for batch in cell.batches for array in (batch.outcomes, batch.counts))
     schedule = cell.schedule and cell.schedule.digest
-    return digest(json.dumps(cell.description(), sort_keys=True), schedule, cell.seconds, *counters)
+    return digest(
+        json.dumps(cell.description(), sort_keys=True), schedule, cell.seconds, cell.lacks_sources, *counters
+    )
 
 
 def _write_figures(ledger: Ledger, figures: Sequence[Figure], code: str, cores: int) -> dict[str, bytes]:

@@ -34,7 +34,8 @@ def by_crossing(results: Results, sweep: Iterable[Cell]) -> list[_Curve]:
 
 def gain_paragraphs(results: Results, recommended: Collection[Cell]) -> Iterator[str]:
     """`recommended` holds the cells of the schedulers that the rest of the verdict calls best."""
-    sweeps = [curves for own in grouped(results, lambda c: c.sweep) if (curves := by_crossing(results, own))]
+    current = (cell for cell in results if not cell.is_earlier)
+    sweeps = [curves for own in grouped(current, lambda c: c.sweep) if (curves := by_crossing(results, own))]
     if len(sweeps) > _SWEEPS_SPELLED_OUT:
         yield from _range_of_gains(results, sweeps)
         return

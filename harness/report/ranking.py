@@ -98,7 +98,7 @@ def league(cell: Cell) -> object:
 
 def rankings(results: Results) -> list[Ranking]:
     """For each decoder, one ranking of the static schedulers and one of the dynamic ones."""
-    counted = [cell for cell, row in results.items() if row["nmp"] is not None]
+    counted = [cell for cell, row in results.items() if row["nmp"] is not None and not cell.is_earlier]
     # A lone dynamic scheduler still has the static ones to be seen beside.
     contested = [
         cell

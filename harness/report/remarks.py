@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ..campaign.binomial import CLEAR, PROBABLE, Losses
 from ..campaign.cell import Cell
+from ..campaign.request import CORE_METRICS
 from ..campaign.statistics import grouped, losses
 from ..campaign.tally import Tally
 from .wording import count, listed, places
@@ -26,6 +27,39 @@ def caveats(cells: Collection[Cell]) -> list[Caveat]:
         is_partial = len(affected) < sum(cell.scheduler in names for cell in cells)
         found.append(Caveat(sentence, names, f" on {places(affected)}" * is_partial))
     return found
+
+
+def version_notes(cells: Collection[Cell]) -> list[str]:
+    """Which results came from earlier plugins or files, and of which the store cannot tell."""
+    notes = []
+    if earlier := [cell.scheduler for cell in cells if cell.is_earlier]:
+        notes.append(
+            f"{listed(earlier)}: results labelled as earlier code came from a plugin, file or release that "
+            "has since changed. The ranking and the verdict leave them out"
+        )
+    return notes + mixing_notes(cells)
+
+
+def mixing_notes(cells: Iterable[Cell]) -> list[str]:
+    """One note if a store of format 3 or older may hold several versions as one, and otherwise none."""
+    schedulers = grouped((cell for cell in cells if cell.batches), lambda c: (c.scheduler, c.is_earlier))
+    if not (names := [own[0].scheduler for own in schedulers if _may_be_mixed(own)]):
+        return []
+    return [
+        f"{listed(names)}: an older release stored these results without the versions of their plugins and "
+        "files, so an edit between runs may have mixed them. Repeat the runs to check them"
+    ]
+
+
+def _may_be_mixed(own: Sequence[Cell]) -> bool:
+    """Whether an edited metric, channel or scheduler could hide in one scheduler's cells."""
+    if any(cell.plugins and cell.metrics.keys() - CORE_METRICS and not cell.metric_keys for cell in own):
+        return True
+    unknown = [cell for cell in own if cell.lacks_sources]
+    if any(cell.channel != Cell.channel for cell in unknown):
+        return True
+    designs = {cell.schedule or cell.design_key for cell in own}
+    return bool(unknown) and not own[0].is_baseline and len(designs) > 1
 
 
 def is_redesigned(curve: Iterable[Cell]) -> bool:

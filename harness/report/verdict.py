@@ -15,7 +15,7 @@ from .commands import can_be_typed, export_command, layering, sweep_command, ter
 from .escaping import plain_text
 from .gains import gain_paragraphs
 from .ranking import Ranking, Results, Standing
-from .remarks import blocks_lost, caveats, is_redesigned
+from .remarks import blocks_lost, caveats, is_redesigned, mixing_notes
 from .wording import WIDTH, count, decoding, heading, level_range, levels, listed, measure
 
 
@@ -183,6 +183,8 @@ def _warnings(ranking: Ranking) -> Iterator[Finding]:
         yield Finding("The ranking counts only the SNRs at which all its schedulers decoded the same frames.")
     if ranking.absent:
         yield Finding(f"Not ranked, for lack of results in the ranked cases: {listed(ranking.absent)}.")
+    for note in mixing_notes(cell for standing in ranking.standings for cell in standing.cells):
+        yield Finding(f"A caveat for {note}.")
 
 
 def _merit(standing: Standing, ranking: Ranking) -> str:

@@ -31,7 +31,10 @@ def test_format_1_opens_whole(cli, store):
 def test_format_1_takes_new_results(cli, store):
     before = cli("report", "--out", store.parent, "--format", "json").rows()
     assert cli(*RUN, "--seed", 5, "--out", store.parent).status == 0
-    assert cli("report", "--out", store.parent, "--format", "json").rows()[:-1] == before
+    new, *old = cli("report", "--out", store.parent, "--format", "json").rows()
+    assert (new["label"], new["seed"]) == ("nr:k=40,n=100", 5)
+    # This store holds another version of the decoder than today's.
+    assert old == [row | {"label": row["label"] + " (earlier code)"} for row in before]
 
 
 def execute(path, statement):
@@ -48,7 +51,7 @@ def foreign(path):
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda path: execute(path, "PRAGMA user_version = 4"), "has format 4, newer"),
+        (lambda path: execute(path, "PRAGMA user_version = 5"), "has format 5, newer"),
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "is damaged"),
         (
             lambda path: path.write_bytes(path.read_bytes()[:4096].ljust(path.stat().st_size, b"x")),

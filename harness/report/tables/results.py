@@ -17,7 +17,7 @@ from ...campaign.statistics import (
 )
 from ..levels import level, level_name
 from ..ranking import Results
-from ..remarks import caveats
+from ..remarks import caveats, version_notes
 from ..wording import count, decoding, heading, levels, listed
 from .table import Table, table_of
 
@@ -241,4 +241,5 @@ def timing_tables(results: Results) -> list[Table]:
 def caveat_tables(results: Results) -> list[Table]:
     """One for the whole report, with notes and no rows."""
     notes = [f"{listed(c.schedulers)}{c.where}: {c.sentence}" for c in caveats(results)]
+    notes += version_notes(results)
     return [Table("Caveats", [], [], notes)] if notes else []
