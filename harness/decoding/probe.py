@@ -161,9 +161,10 @@ def _is_implausible(numbers: NumberFormat, updates: Updates) -> NDArray[np.bool_
     before, after = (np.asarray(to_llr(x), np.float64) for x in (updates.inputs, updates.posteriors))
     sizes, own_signs = abs(before), np.where(before < 0, -1, 1)
     least, second = np.sort(np.c_[sizes, np.full(len(sizes), np.inf)]).T[:2, :, None]
-    sure = min(_SURE_LLR, sizes.max())
+    sure = min(_SURE_LLR, float(sizes.max()))
     # Sum-product sends at most the least other input, and at most ln(degree) less than that.
-    min_sum, sign = np.where(sizes == least, second, least), own_signs.prod(axis=1)[:, None] * own_signs
+    min_sum = np.asarray(np.where(sizes == least, second, least))
+    sign = own_signs.prod(axis=1, keepdims=True) * own_signs
     low = np.maximum(np.minimum(min_sum, sure) - math.log(sizes.shape[1]), 0) / _SLACK_FACTOR - _SLACK_LLR
     high = np.where(min_sum < sure, min_sum * _SLACK_FACTOR + _SLACK_LLR, np.inf)
     lowest, found, highest = (
