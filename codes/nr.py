@@ -3,6 +3,7 @@
 import csv
 import functools
 import math
+import warnings
 from fractions import Fraction
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 
 from harness import Code, InputError
 
-from .transport_block import LARGEST_K, BaseGraph, Segmentation, base_graph_for, segment
+from .transport_block import LARGEST_K, BaseGraph, Segmentation, base_graph_for, segment, size_warning
 
 LIFTING_SETS = {a << j: index for index, a in enumerate((2, 3, 5, 7, 9, 11, 13, 15)) for j in range(8)}
 LIFTING_SIZES = sorted(z for z in LIFTING_SETS if z <= 384)
@@ -90,20 +91,32 @@ def _scheme(mcs: int, table: int | None, *, instead: str) -> _Scheme:
     return schemes[mcs]
 
 
-def _segmentation(tbs: int, mcs: int | None, table: int | None, **settled: object) -> Segmentation:
-    """`settled` holds the options that tbs and mcs leave no room for."""
+def _transport_block(
+    tbs: int, n: int | None, mcs: int | None, table: int | None, **settled: object
+) -> tuple[Segmentation, int, int]:
+    """Its code blocks, with the n and qm of one. `settled` holds the options that tbs and mcs rule out."""
     if mcs is None:
         raise InputError(
             "tbs needs mcs=…, whose rate picks the base graph; for n bits of one code block, give k, not tbs"
         )
     scheme = _scheme(mcs, table, instead="k, n and qm in place of tbs and mcs")
     split = segment(tbs, scheme.rate)
+    sent = scheme.bits_sent(split.k) if n is None else n
     if given := [name for name, value in settled.items() if value is not None]:
         raise InputError(
             f"tbs and mcs set {' and '.join(given)}; to choose your own, start from the same code block, "
-            f"nr:k={split.k},n={scheme.bits_sent(split.k)},qm={scheme.qm},bg={split.bg},crc={split.crc}"
+            f"nr:k={split.k},n={sent},qm={scheme.qm},bg={split.bg},crc={split.crc}"
         )
-    return split
+    if doubt := size_warning(tbs, scheme.rate, n if split.blocks == 1 else None):
+        warnings.warn(doubt, stacklevel=2)
+    # By ratio, n is then nearer to the bits of all the code blocks than to those of one.
+    if split.blocks > 1 and sent > scheme.bits_sent(split.k) * math.sqrt(split.blocks):
+        warnings.warn(
+            f"n counts the bits of one of the {split.blocks} code blocks. If {sent:,} is the whole grant's, "
+            f"write n={sent // (split.blocks * scheme.qm) * scheme.qm}",
+            stacklevel=2,
+        )
+    return split, sent, scheme.qm
 
 
 def _size(k: int, n: int | None, qm: int | None, mcs: int | None, table: int | None) -> tuple[int, int]:
@@ -117,9 +130,7 @@ def _size(k: int, n: int | None, qm: int | None, mcs: int | None, table: int | N
         raise InputError("table says which MCS table is meant, so it needs mcs=…")
     if n is None:
         raise InputError("needs n=…, or mcs=…")
-    if spare := n % (qm := qm or 1):
-        raise InputError(f"n must be a multiple of qm = {qm}: use n={n - spare} or n={n - spare + qm}")
-    return n, qm
+    return n, qm or 1
 
 
 def _versions(rv: str) -> list[int]:
@@ -159,12 +170,18 @@ def nr(
     """5G NR: a transport block of tbs bits at an MCS, or k payload bits with n bits or an MCS."""
     code_blocks = None
     if tbs is not None:
-        split = _segmentation(tbs, mcs, table, k=k, n=n, qm=qm, bg=bg, crc=crc, z=z)
+        split, n, symbol = _transport_block(tbs, n, mcs, table, k=k, qm=qm, bg=bg, crc=crc, z=z)
         k, bg, crc, code_blocks = split.k, split.bg, split.crc, split.blocks
     elif k is None:
         raise InputError("needs tbs=…, the bits of a transport block, or k=…, those of one code block")
-    _check_k(k, bg)
-    (n, symbol), versions = _size(k, n, qm, mcs, table), _versions(rv)
+    else:
+        _check_k(k, bg)
+        n, symbol = _size(k, n, qm, mcs, table)
+    if spare := n % symbol:
+        raise InputError(
+            f"n must be a multiple of qm = {symbol}: use n={n - spare} or n={n - spare + symbol}"
+        )
+    versions = _versions(rv)
     if not k < n * len(versions) <= MAX_SENT:
         what = "n" if len(versions) == 1 else f"n × {len(versions)} transmissions"
         raise InputError(f"{what} must be above k = {k} and at most {MAX_SENT:,}, not {n * len(versions)}")

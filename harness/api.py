@@ -132,7 +132,7 @@ def decode(
     llr: ArrayLike,
     schedule: Schedule | DynamicSchedule | None = None,
     *,
-    layout: Literal["columns", "sent", "buffer", "buffer-without-fillers"] | None = None,
+    layout: Literal["columns", "sent", "buffer", "buffer-without-fillers", "codeword"] | None = None,
     llr_step: float | None = None,
     receiver: str | None = None,
     decoder: str | Decoder | None = None,
@@ -143,8 +143,9 @@ def decode(
 ) -> Decoded:
     """Decode LLRs, positive for bit 0, in row order unless a schedule is given.
 
-    The last axis holds one LLR per column, the n bits in the order sent, or a 5G circular buffer with or
-    without its filler bits. `layout` says which, and `llr_step` is the LLR of one unit of the array.
+    The last axis holds one LLR per column, the n bits in the order sent, a 5G circular buffer with or
+    without its filler bits, or a full 5G codeword. `layout` says which, and `llr_step` is the LLR of one
+    unit of the array.
     With `posteriors`, the result holds the decoder's soft values too.
     """
     from .simulation.given_llrs import decode_array

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import warnings
 from fractions import Fraction
 from importlib.resources import files
 
@@ -11,7 +12,7 @@ import pytest
 import harness
 from harness.registry.registry import installed
 from harness_codes.nr import LIFTING_SIZES, nr
-from harness_codes.transport_block import LARGEST_TBS, segment
+from harness_codes.transport_block import LARGEST_TBS, segment, standard_sizes
 
 with (files("harness_codes") / "data" / "nr_mcs.csv").open() as file:
     RATES = {
@@ -20,6 +21,8 @@ with (files("harness_codes") / "data" / "nr_mcs.csv").open() as file:
     }
 EDGES = [176, 292, 544, 624, 3824, 7608, 8424, 16824]
 """The last size before Kb, the base graph, the CRC or the number of blocks changes."""
+
+odd_sizes = pytest.mark.filterwarnings("ignore:5G gives no transport block")
 
 
 def by_the_standard(a, rate):
@@ -46,6 +49,7 @@ def facts(code):
     }
 
 
+@odd_sizes
 @pytest.mark.parametrize(
     ("options", "bg", "blocks", "crc", "k", "z", "fillers", "n"),
     [
@@ -68,6 +72,7 @@ def test_worked_values(options, bg, blocks, crc, k, z, fillers, n):
     assert code.n == n
 
 
+@odd_sizes
 @pytest.mark.parametrize("mcs", [3, 4, 23, 24])  # Their rates lie on either side of 0.25 and of 0.67.
 def test_codes_on_both_sides_of_every_edge(mcs):
     for tbs in 1, *EDGES, *(edge + 1 for edge in EDGES):
@@ -98,6 +103,7 @@ def test_tbs_stays_out_of_the_key_of_a_code_without_it():
     assert set(bound.options) - set(bound.entry.keyed(bound.options)) == {"tbs"}
 
 
+@odd_sizes
 @pytest.mark.usefixtures("no_report")
 def test_transport_blocks_with_one_code_block_in_common_keep_their_own_error_rates(tmp_path):
     codes = ["nr:tbs=7608,mcs=3", "nr:tbs=11424,mcs=3", "nr:k=3840,mcs=3"]
@@ -110,7 +116,7 @@ def test_transport_blocks_with_one_code_block_in_common_keep_their_own_error_rat
         assert table.tb_bler.isna().tolist() == [False, False, True]
 
 
-@pytest.mark.parametrize("option", ["k=3840", "n=8000", "qm=4", "bg=2", "crc=none", "z=384"])
+@pytest.mark.parametrize("option", ["k=3840", "qm=4", "bg=2", "crc=none", "z=384"])
 def test_an_option_that_tbs_settles_is_refused_with_the_same_code_by_k(option):
     with pytest.raises(harness.InputError, match=f"tbs and mcs set {option.split('=')[0]};") as caught:
         harness.load_code(f"nr:tbs=3824,mcs=14,{option}")
@@ -133,9 +139,80 @@ def test_an_option_that_tbs_settles_is_refused_with_the_same_code_by_k(option):
         ("k=5000,n=25000,bg=2", "bg=1 reaches 8448; .*nr:tbs=5000,mcs=…"),
         ("k=9000,n=25000,bg=2", "not 9000; for a transport block"),
         ("k=3,n=25", "from 4 to 8448, not 3$"),
+        ("tbs=640,mcs=5,n=1727", "multiple of qm = 2: use n=1726 or n=1728"),
+        ("tbs=640,mcs=5,n=600", "n must be above k = 656"),
+        ("tbs=640,mcs=5,n=1728,z=72", "nr:k=656,n=1728,qm=2"),
         ("k=100,n=0", "n must be above k"),
     ],
 )
 def test_bad_sizes_name_the_way_out(options, cause):
     with pytest.raises(harness.InputError, match=cause):
         harness.load_code(f"nr:{options}")
+
+
+def size_by_the_standard(n_info, rate):
+    """TS 38.214, section 5.1.3.2, step 4."""
+    step = 2 ** (math.floor(math.log2(n_info - 24)) - 5)
+    rounded = max(3840, step * math.floor((n_info - 24) / step + 0.5))
+    if rate <= 0.25:
+        c = math.ceil((rounded + 24) / 3816)
+    else:
+        c = math.ceil((rounded + 24) / 8424) if rounded > 8424 else 1
+    return 8 * c * math.ceil((rounded + 24) / (8 * c)) - 24
+
+
+@pytest.mark.parametrize("mcs", [3, 4])  # Their rates lie on either side of 0.25.
+def test_the_sizes_that_5g_gives(mcs):
+    rate = RATES[1, mcs]
+    sizes = standard_sizes(rate)
+    short = [size for size in sizes if size <= 3824]
+    assert (len(short), sum(short)) == (93, 104712)
+    large = {size_by_the_standard(n_info, rate) for n_info in np.geomspace(3825, 2e6, 5000)}
+    assert sizes[len(short) :] == sorted(size for size in large if size <= LARGEST_TBS)
+
+
+@pytest.mark.parametrize(
+    ("options", "warning"),
+    [
+        ("tbs=4737,mcs=28", "no transport block of 4,737 bits.*bytes.*write tbs=37896$"),
+        ("tbs=1001,mcs=28", "nearest: tbs=984 and tbs=1032$"),
+        ("tbs=1,mcs=0", "nearest: tbs=24$"),
+        ("tbs=3840,mcs=3", "no transport block of 3,840 bits at this MCS"),
+        ("tbs=80,mcs=5,n=1728", "bytes.*write tbs=640$"),
+        ("tbs=37896,mcs=28,n=41184", "one of the 5 code blocks.*write n=8232$"),
+    ],
+)
+def test_a_doubtful_size_is_used_with_a_warning(options, warning):
+    with pytest.warns(UserWarning, match=warning) as caught:
+        installed().bind("code", f"nr:{options}").build()
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "k", "n"),
+    [
+        ("tbs=37896,mcs=28,n=8232", 7608, 8232),
+        ("tbs=37896,mcs=28", 7608, 8220),
+        ("tbs=80,mcs=5,n=864", 96, 864),  # Scaled by a quarter, as for paging.
+        ("tbs=640,mcs=5,n=1728,rv=0,2", 656, 3456),
+    ],
+)
+def test_a_real_grant_gets_no_warning(options, k, n):
+    with warnings.catch_warnings(action="error"):
+        code = installed().bind("code", f"nr:{options}").build()
+    assert (code.k, code.n) == (k, n)
+
+
+def test_n_leaves_the_base_graph_to_the_mcs():
+    assert (nr(tbs=640, mcs=28, n=3000).base_graph, nr(tbs=640, mcs=5, n=700).base_graph) == (1, 2)
+
+
+def test_a_capture_of_sib1_decodes_once_the_code_has_its_n():
+    code = harness.load_code("nr:k=656,n=1728,qm=2,bg=2,crc=16")
+    word = code.encode(code.attach_crc(np.random.default_rng(0).integers(2, size=640)))
+    capture = 4 - 8.0 * word[code.sent_columns]
+    with pytest.raises(harness.InputError, match="give the code n=1728"):
+        harness.decode("nr:tbs=640,mcs=5", capture)
+    decoded = harness.decode("nr:tbs=640,mcs=5,n=1728", capture, stop="crc")
+    assert decoded.success
+    assert np.array_equal(decoded.bits[:640], word[:640])
