@@ -1,7 +1,7 @@
 """The order in which a decoder updates its checks."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
@@ -134,17 +134,22 @@ class Schedule:
     def layers(self, code: Code, *, any_row_order: bool = False) -> Indices | None:
         """The layer order of which this is the expansion, or None if it is not one.
 
-        A layer's checks share no column, so their order affects only where within it a frame may stop.
+        A layer's checks share no column, so their order, and whether they form one step or several, affects
+        only where within it a frame may stop.
         """
-        if code.shifts is None or len(self) < len(self.checks):
-            return None
-        if self.checks.max() >= code.checks:
+        if code.shifts is None or self.checks.max() >= code.checks:
             return None
         is_first = np.diff(code.check_layers, prepend=-1) > 0
         layers = code.check_layers[self.checks[is_first[self.checks]]]
         expanded, checks = code.expand(layers), self.checks
-        if any_row_order and len(expanded) == len(checks):
-            checks = checks[np.lexsort((checks, np.cumsum(is_first[expanded])))]
+        if len(expanded) != len(checks):
+            return None
+        begins_layer, begins_step = is_first[expanded], np.zeros(len(checks), np.bool_)
+        begins_step[self.step_starts[:-1]] = True
+        if not begins_step[begins_layer].all():  # A step holds checks of two layers.
+            return None
+        if not (begins_group := begins_layer if any_row_order else begins_step).all():
+            checks = checks[np.lexsort((checks, np.cumsum(begins_group)))]
         return layers if np.array_equal(expanded, checks) else None
 
 
@@ -155,14 +160,20 @@ def revalidated(schedule: Schedule, code: Code) -> Schedule:
     return Schedule(*parts, margin=schedule.margin, _origin=origin)
 
 
+def check_by_check(schedule: Schedule) -> Schedule:
+    """The same updates with a step for each. A test stays after the last check of its step."""
+    tests = None if schedule.tests is None else schedule.step_starts[schedule.tests + 1] - 1
+    return replace(schedule, step_starts=np.arange(len(schedule.checks) + 1, dtype=np.int32), tests=tests)
+
+
 def layer_tests(schedule: Schedule, code: Code, layers: Indices) -> list[int] | None:
     """A schedule's tests as positions in its layer order. Raises InputError if one falls within a layer."""
-    if schedule.tests is None:
+    if (tests := check_by_check(schedule).tests) is None:
         return None
     ends = np.cumsum(np.diff(code.layer_starts)[layers]) - 1
-    if not np.isin(schedule.tests, ends).all():
+    if not np.isin(tests, ends).all():
         raise InputError("the schedule tests the CRC in the middle of a layer")
-    return list(map(int, np.searchsorted(ends, schedule.tests)))
+    return list(map(int, np.searchsorted(ends, tests)))
 
 
 def _flatten(steps: Iterable[ArrayLike]) -> tuple[Any, Any]:

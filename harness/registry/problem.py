@@ -19,6 +19,7 @@ from ..model.settings import Settings, whole_number
 from ..model.stop_rules import stop_rule
 from ..model.table import Table, entry_name, flaws, follow_entry, row_blocks
 from .entries import Bound
+from .omissions import omission
 from .purposes import table_caveat, table_purpose
 from .receiver_limits import as_followed
 from .registry import Registry, installed
@@ -174,4 +175,18 @@ def design_without_snr(problem: Problem, scheduler: Bound, way_out: str) -> Sche
 def design_for(problem: Problem, scheduler: Bound) -> Schedule | DynamicSchedule:
     """A scheduler's answer, if the problem's receiver could follow it."""
     schedule = scheduler.design(problem)
+    if isinstance(schedule, Schedule) and _is_users_own(scheduler):
+        schedule = _with_caveat(schedule, omission(problem.code, schedule, problem.budget))
     return as_followed(problem, schedule) if problem.whole_layers else schedule
+
+
+def _is_users_own(scheduler: Bound) -> bool:
+    """Whether a plugin or a file gives the schedule. Our searches leave checks out only where that pays."""
+    return scheduler.entry.origin != "ldpc-harness" or scheduler.entry.name == "file"
+
+
+def _with_caveat(schedule: Schedule, caveat: str | None) -> Schedule:
+    if caveat is None:
+        return schedule
+    origin = schedule._origin._replace(caveats=(*schedule._origin.caveats, caveat))
+    return dataclasses.replace(schedule, _origin=origin)

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError, NotApplicable
 from ..model.code import Code, Indices
 from ..model.dynamic import DynamicSchedule
-from ..model.schedule import Schedule, layer_tests
+from ..model.schedule import Schedule, check_by_check, layer_tests
 from ..model.settings import Settings
 from ..model.table import has_parity, iteration_ends, row_blocks
 
@@ -19,6 +19,7 @@ def as_followed(problem: Settings, schedule: Schedule | DynamicSchedule) -> Sche
         raise NotApplicable("it chooses while it decodes, and a receiver follows a fixed list of layers")
     if (layers := schedule.layers(code, any_row_order=True)) is None:
         raise NotApplicable("it does not update whole layers one after another, as a receiver does")
+    schedule = check_by_check(schedule)  # So a layer gives the same results, however it was written.
     if problem.periodic and not _is_periodic(code, layers, schedule.repeats):
         raise NotApplicable("it is not one order of the rows, repeated, and the receiver is periodic")
     if problem.stop_rule.counts_tests and not problem.test_anywhere:
