@@ -22,6 +22,8 @@ HOPELESS_BLER = 0.9
 """Above this, frames spend their whole budget, and whichever schedule gives up first would win."""
 _HOPELESS = "hardly anything decodes"
 DEFAULT_TARGET_BLER = 1e-2
+SAME_COST = 0.01
+"""With no early stop, costs this close differ only in how their last step fits the budget."""
 _DESCRIBED = ("label", "code", "k", "n", "z", "checks", "edges", "scheduler", "decoder", "snr_db", "ebn0_db")
 _SETTINGS = ("iterations", "stop", "seed", "status", "note")
 _LINK = ("qm", "channel", "demapper", "receiver", "design_snr_db", "test_cost")
@@ -136,15 +138,33 @@ def summarise(cells: Sequence[Cell], target_bler: float = DEFAULT_TARGET_BLER) -
         for cell in contest:
             rows[cell]["tied_with_best"] = False
         for rivals in grouped((c for c in contest if not rows[c]["unranked"]), lambda cell: cell.is_dynamic):
-            best = min(rivals, key=lambda cell: rows[cell]["cost"])
-            for cell in rivals:
-                lead, error = paired_reduction(cell, best, by_cost=True)
-                margin = paired_margin(error, cell.frames)
-                rows[cell]["tied_with_best"] = lead is not None and (margin is None or -lead <= margin)
+            for cell in _best(rivals, rows):
+                rows[cell]["tied_with_best"] = True
         _warn_of_losses(contest, baseline, rows)
     for sweep in grouped(counted, lambda cell: cell.sweep):
         _add_crossings(sweep, target_bler, rows)
     return list(rows.values())
+
+
+def _best(rivals: Sequence[Cell], rows: dict[Cell, Row]) -> list[Cell]:
+    """The best cell of a case, and those that cannot be told from it."""
+    if rivals[0].is_judged_by_bler:
+        safest = min(rivals, key=lambda cell: rows[cell]["bler"])
+        return cheapest([c for c in rivals if not excess_errors(c, safest)], lambda cell: rows[cell]["cost"])
+    best = min(rivals, key=lambda cell: rows[cell]["cost"])
+
+    def is_tied(cell: Cell) -> bool:
+        lead, error = paired_reduction(cell, best, by_cost=True)
+        margin = paired_margin(error, cell.frames)
+        return lead is not None and (margin is None or -lead <= margin)
+
+    return list(filter(is_tied, rivals))
+
+
+def cheapest(rivals: Sequence[T], cost: Callable[[T], float]) -> list[T]:
+    """Those within `SAME_COST` of the lowest cost."""
+    lowest = min(map(cost, rivals))
+    return [rival for rival in rivals if cost(rival) <= lowest * (1 + SAME_COST)]
 
 
 def _add_crossings(sweep: Sequence[Cell], target: float, rows: dict[Cell, Row]) -> None:
@@ -202,7 +222,7 @@ def _disqualify(contest: Sequence[Cell], baseline: Cell | None, rows: dict[Cell,
 
 
 def _warn_of_losses(contest: Sequence[Cell], baseline: Cell | None, rows: dict[Cell, Row]) -> None:
-    """A star goes by cost alone, and the bar for losing it is high."""
+    """The bar for losing a star by lost blocks is high."""
     rival = baseline or min(contest, key=lambda cell: rows[cell]["bler"])
     for cell in contest:
         if rows[cell]["tied_with_best"] and (counts := losses(cell, rival)).are_more(PROBABLE):

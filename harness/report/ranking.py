@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import TypeAlias
 
 from ..campaign.cell import Cell
-from ..campaign.statistics import HOPELESS_BLER, Row, grouped, is_hopeless
+from ..campaign.statistics import HOPELESS_BLER, Row, cheapest, excess_errors, grouped, is_hopeless
 from .levels import in_one_unit
 from .remarks import redesign_notes
 from .wording import count, listed, measure, places
@@ -30,6 +30,8 @@ class Standing:
     """The mean share by which it costs more than the best of each case."""
     beyond: Results
     """Its results in the same sweeps at SNRs that are not ranked, since others lack them."""
+    leads: bool = False
+    """Where BLER decides: whether it is among the cheapest of those that lose no more than the safest."""
 
     @property
     def name(self) -> str:
@@ -40,6 +42,10 @@ class Standing:
         """Against lbp in each case; empty unless all are known."""
         savings = [row["cost_reduction"] for row in self.rows]
         return [] if None in savings else savings
+
+    @property
+    def bler(self) -> float:
+        return fmean(row["bler"] for row in self.rows)
 
     @property
     def all_rows(self) -> list[Row]:
@@ -79,8 +85,20 @@ class Ranking:
         return None if standing.is_barred else 1 + sum(_score(s, self.is_paired) < own for s in self.ranked)
 
 
-def _score(standing: Standing, is_paired: bool) -> float:
-    return -fmean(standing.savings) if is_paired else standing.excess
+def _score(standing: Standing, is_paired: bool) -> tuple[float, ...]:
+    """Lower is better."""
+    cost = -fmean(standing.savings) if is_paired else standing.excess
+    return (not standing.leads, standing.bler, cost) if standing.cells[0].is_judged_by_bler else (cost,)
+
+
+def _with_leaders(standings: list[Standing]) -> list[Standing]:
+    """Where BLER decides, the rule for a case's stars is applied to all the cases together."""
+    if not (sound := [standing for standing in standings if not standing.is_barred]):
+        return standings
+    safest = min(sound, key=lambda standing: standing.bler)
+    as_safe = [standing for standing in sound if not any(map(excess_errors, standing.cells, safest.cells))]
+    leaders = {standing.name for standing in cheapest(as_safe, lambda standing: 1 + standing.excess)}
+    return [replace(standing, leads=standing.name in leaders) for standing in standings]
 
 
 def league(cell: Cell) -> object:
@@ -172,6 +190,8 @@ def _ranking(rivals: list[Cell], results: Results) -> Ranking:
     absent = [name for name in entries if missing[name]]
     complete = [[own[case] for case in cases] for name, own in entries.items() if not missing[name]]
     standings = _standings(complete, left_out, results)
+    if rivals[0].is_judged_by_bler:
+        standings = _with_leaders(standings)
     is_paired = all(standing.savings for standing in standings)
     standings.sort(key=lambda standing: (standing.is_barred, _score(standing, is_paired)))
     notes = [_why_barred(standing) for standing in standings if standing.is_barred]

@@ -10,7 +10,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from ..campaign.cell import Cell
-from ..campaign.statistics import excess_errors, grouped
+from ..campaign.statistics import SAME_COST, grouped
 from .commands import can_be_typed, export_command, layering, sweep_command, terminal_lines
 from .escaping import plain_text
 from .gains import gain_paragraphs
@@ -57,13 +57,7 @@ def verdict_as_text(findings: Sequence[Finding]) -> str:
 
 
 def winner(ranking: Ranking) -> Standing | None:
-    if ranking.cell.is_judged_by_bler:
-        return min(ranking.ranked, key=_bler, default=None)
     return next(iter(ranking.ranked), None)
-
-
-def _bler(standing: Standing) -> float:
-    return fmean(row["bler"] for row in standing.rows)
 
 
 def _is_layered(standing: Standing) -> bool:
@@ -207,8 +201,11 @@ def _scope(standing: Standing) -> str:
 def _achievement(standing: Standing, ranking: Ranking) -> str:
     scope, cell, baseline = _scope(standing), ranking.cell, _baseline(ranking)
     if cell.is_judged_by_bler:
-        stock = f", against {_bler(baseline.on(standing.cells)):.2e} for row order (lbp)" if baseline else ""
-        return f"as no frame stops early, BLER decides, and it has {_bler(standing):.2e} {scope}{stock}"
+        stock = f", against {baseline.on(standing.cells).bler:.2e} for row order (lbp)" if baseline else ""
+        text = f"as no frame stops early, BLER decides, and it has {standing.bler:.2e} {scope}{stock}"
+        if ranking.is_paired and (saving := fmean(standing.savings)) > SAME_COST:
+            text += f". Cost settles close BLERs, and it saves {saving:.1%} of the messages"
+        return text
     if not ranking.is_paired:
         mean = fmean(row["cycles"] or row["cost"] for row in standing.rows)
         needed = "run lbp on the same frames" if baseline else "add --scheduler lbp"
@@ -231,14 +228,14 @@ def _achievement(standing: Standing, ranking: Ranking) -> str:
 def _blocks(standing: Standing, ranking: Ranking) -> str:
     """Against row order, or else against the rival that loses the fewest."""
     others = [other.on(standing.cells) for other in ranking.ranked if other.name != standing.name]
-    rival = min(others, key=lambda other: (not other.cells[0].is_baseline, _bler(other)), default=None)
+    rival = min(others, key=lambda other: (not other.cells[0].is_baseline, other.bler), default=None)
     return blocks_lost(standing.cells, rival.cells if rival else ())
 
 
 def _ties(best: Standing, ranking: Ranking) -> str:
     def is_tied(other: Standing) -> bool:
         if ranking.cell.is_judged_by_bler:
-            return not any(map(excess_errors, other.cells, best.cells))
+            return other.leads
         return all(row["tied_with_best"] for row in other.rows)
 
     tied = [other.name for other in ranking.ranked if other is not best and is_tied(other)]

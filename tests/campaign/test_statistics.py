@@ -100,7 +100,7 @@ def cell_of(scheduler, *batches, **fields):
         is_baseline=scheduler == "lbp",
         batches=tallies,
         metrics=metrics,
-        **plain | fields,
+        **plain | {"stop": "check"} | fields,
     )
 
 

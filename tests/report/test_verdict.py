@@ -171,3 +171,21 @@ def test_the_verdict_says_which_snrs_and_schedulers_a_ragged_sweep_leaves_out(ma
     assert "over 2 SNRs from 1.05 to 1.2 dB" in best
     assert snrs.startswith("The ranking counts only the SNRs")
     assert absent == "Not ranked, for lack of results in the ranked cases: far."
+
+
+@pytest.mark.parametrize(
+    ("entries", "stars", "words"),
+    [
+        ([("lbp", 1000, 2), ("short", 730, 3)], ["short"], "and it saves 27.0% of the messages"),
+        ([("lbp", 1000, 0), ("short", 730, 30)], ["lbp"], "No schedule here beats row order"),
+        ([("lbp", 1000, 30), ("short", 730, 30), ("safe", 1000, 0)], ["safe"], "The best schedule is safe"),
+        ([("lbp", 1000, 2), ("close", 998, 3)], ["lbp", "close"], "do not clearly tell it from close"),
+    ],
+)
+def test_without_a_stop_rule_the_stars_the_ranking_and_the_verdict_agree(make_cell, entries, stars, words):
+    cells = [make_cell(name, [nmp] * 99, errors, stop="none") for name, nmp, errors in entries]
+    rows = summarise(cells)
+    assert [row["scheduler"] for row in rows if row["tied_with_best"]] == stars
+    (ranking,) = rankings(dict(zip(cells, rows, strict=True)))
+    assert [standing.name for standing in ranking.ranked if ranking.rank(standing) == 1] == stars[:1]
+    assert words in said(*cells)[0]

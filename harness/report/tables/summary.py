@@ -93,6 +93,8 @@ def ranking_table(alike: Sequence[Ranking], beside: _Split | None = None, *, bri
     def entries(ranking: Ranking, standing: Standing) -> dict[str, str]:
         rows, savings = standing.rows, standing.savings
         line = {"rank": str(ranking.rank(standing) or "none")}
+        if ranking.cell.is_judged_by_bler:
+            line["mean BLER"] = f"{standing.bler:.2e}"
         if ranking.is_paired:
             line["mean reduction"] = f"{fmean(savings):z.2%}"
             if len(rows) > 1 and not (split and all(len(places) == 1 for places in split.values())):
@@ -116,7 +118,8 @@ def ranking_table(alike: Sequence[Ranking], beside: _Split | None = None, *, bri
     first = alike[0]
     cases = len(first.standings[0].rows) if first.standings else 0
     notes = [note + f" ({r.cell.decoder})" * (len(alike) > 1) for r in alike for note in r.notes]
-    title = f"Ranking by {measure(first.cell)} over {count(cases, 'case')}"
+    judged_by = "BLER and NMP" if first.cell.is_judged_by_bler else measure(first.cell)
+    title = f"Ranking by {judged_by} over {count(cases, 'case')}"
     return _table("ranking", title, alike, entries, notes)
 
 
