@@ -1,7 +1,7 @@
 """Rank the schedulers over all the cases of a comparison."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from statistics import fmean
 from typing import TypeAlias
 
@@ -9,6 +9,7 @@ from ..campaign.cell import Cell
 from ..campaign.statistics import HOPELESS_BLER, Row, cheapest, excess_errors, grouped, is_hopeless
 from .levels import in_one_unit
 from .remarks import redesign_notes
+from .weights import EDGE_BLER, case_weights
 from .wording import count, listed, measure, places
 
 Results: TypeAlias = Mapping[Cell, Row]
@@ -32,6 +33,8 @@ class Standing:
     """Its results in the same sweeps at SNRs that are not ranked, since others lack them."""
     leads: bool = False
     """Where BLER decides: whether it is among the cheapest of those that lose no more than the safest."""
+    weights: Mapping[object, float] = field(default_factory=dict)
+    """Of the cases that `auto` chose. Any other weighs 1."""
 
     @property
     def name(self) -> str:
@@ -45,7 +48,7 @@ class Standing:
 
     @property
     def bler(self) -> float:
-        return fmean(row["bler"] for row in self.rows)
+        return self.mean(row["bler"] for row in self.rows)
 
     @property
     def all_rows(self) -> list[Row]:
@@ -56,11 +59,30 @@ class Standing:
     def is_barred(self) -> bool:
         return any(row["bler_above"] for row in self.all_rows)
 
+    @property
+    def waterfall(self) -> str:
+        """In words, the range over which a sweep of `auto` is averaged. Empty if it has no such sweep."""
+        swept = [row for cell, row in zip(self.cells, self.rows, strict=True) if cell.contest in self.weights]
+        if not swept:
+            return ""
+        if (target := swept[0]["target_bler"]) >= EDGE_BLER:
+            return f"where row order has a BLER of {target:g}"
+        return f"where row order's BLER falls from {EDGE_BLER:g} to {target:g}"
+
+    def mean(self, values: Iterable[float], places: Iterable[int] | None = None) -> float:
+        """The weighted mean of one value for each case, or for each case in these places."""
+        cells = self.cells if places is None else [self.cells[place] for place in places]
+        return fmean(values, [self.weights.get(cell.contest, 1) for cell in cells])
+
     def on(self, cells: Iterable[Cell]) -> "Standing":
         """Its cells and rows in the cases of these cells only, in their order."""
         place_of = {cell.contest: place for place, cell in enumerate(self.cells)}
         kept = [place_of[cell.contest] for cell in cells]
-        return replace(self, cells=[self.cells[p] for p in kept], rows=[self.rows[p] for p in kept])
+        own, dropped = [self.cells[p] for p in kept], set(range(len(self.cells))) - set(kept)
+        # A part of a sweep may miss the range that the weights are for.
+        cuts_a_sweep = {self.cells[p].sweep for p in dropped} & {cell.sweep for cell in own}
+        weights = {} if cuts_a_sweep else self.weights
+        return replace(self, cells=own, rows=[self.rows[p] for p in kept], weights=weights)
 
 
 @dataclass(frozen=True)
@@ -87,7 +109,7 @@ class Ranking:
 
 def _score(standing: Standing, is_paired: bool) -> tuple[float, ...]:
     """Lower is better."""
-    cost = -fmean(standing.savings) if is_paired else standing.excess
+    cost = -standing.mean(standing.savings) if is_paired else standing.excess
     return (not standing.leads, standing.bler, cost) if standing.cells[0].is_judged_by_bler else (cost,)
 
 
@@ -166,17 +188,19 @@ def _entries(cells: list[Cell]) -> dict[str, _Entries]:
 def _standings(complete: list[list[Cell]], left_out: list[Cell], results: Results) -> list[Standing]:
     """`complete` holds each scheduler's cells in the ranked cases."""
     standings = []
+    weights = case_weights(next((own for own in complete if own[0].is_baseline), []), results)
     for own in complete:
         name, sweeps = own[0].scheduler, {cell.sweep for cell in own}
         beyond = {cell: results[cell] for cell in left_out if cell.scheduler == name and cell.sweep in sweeps}
-        standings.append(Standing(own, [results[cell] for cell in own], 0, beyond))
+        standings.append(Standing(own, [results[cell] for cell in own], 0, beyond, weights=weights))
     sound = [standing for standing in standings if not standing.is_barred] or standings
     lowest = [min(row["cost"] for row in case) for case in zip(*(s.rows for s in sound), strict=True)]
 
-    def excess(rows: list[Row]) -> float:
-        return fmean((row["cost"] - best) / (best or 1) for row, best in zip(rows, lowest, strict=True))
+    def excess(standing: Standing) -> float:
+        cases = zip(standing.rows, lowest, strict=True)
+        return standing.mean((row["cost"] - best) / (best or 1) for row, best in cases)
 
-    return [replace(standing, excess=excess(standing.rows)) for standing in standings]
+    return [replace(standing, excess=excess(standing)) for standing in standings]
 
 
 def _ranking(rivals: list[Cell], results: Results) -> Ranking:
@@ -200,6 +224,8 @@ def _ranking(rivals: list[Cell], results: Results) -> Ranking:
         notes.append(f"Left out, as not every scheduler decoded the same frames there: {places(left_out)}")
     if hopeless:
         notes.append(f"Left out, as hardly anything decodes (BLER above {HOPELESS_BLER}): {places(hopeless)}")
+    if standings and (waterfall := standings[0].waterfall):
+        notes.append(f"A sweep of auto weighs as one case: its mean over the SNRs {waterfall}")
     notes += filter(None, map(_star_warning, standings))
     notes += redesign_notes(cell for s in standings for cell in (*s.cells, *s.beyond))
     return Ranking(rivals[0], standings, is_paired, notes, absent)

@@ -6,7 +6,6 @@ A schedule is credited only with what it did itself. What several did is said of
 import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from statistics import fmean
 from typing import NamedTuple
 
 from ..campaign.cell import Cell
@@ -156,7 +155,7 @@ def _core_test(ranking: Ranking) -> Iterator[Finding]:
 
     def saving(other: Standing) -> float:
         cases = zip(other.cells, other.rows, best.rows, strict=True)
-        return fmean(
+        return other.mean(
             1 - (1 - (cell.core_saving or 0)) * row["cost"] / now["cost"] for cell, row, now in cases
         )
 
@@ -191,6 +190,10 @@ def _baseline(ranking: Ranking) -> Standing | None:
 
 def _scope(standing: Standing) -> str:
     first, *others = _sweeps(standing)
+    if waterfall := standing.waterfall:
+        if others:
+            return f"on average over {count(1 + len(others), 'sweep')}, with auto counted {waterfall}"
+        return f"on average over the SNRs {waterfall}"
     if others:
         return f"on average over {count(len(standing.cells), 'case')}"
     if len(first) == 1:
@@ -203,16 +206,16 @@ def _achievement(standing: Standing, ranking: Ranking) -> str:
     if cell.is_judged_by_bler:
         stock = f", against {baseline.on(standing.cells).bler:.2e} for row order (lbp)" if baseline else ""
         text = f"as no frame stops early, BLER decides, and it has {standing.bler:.2e} {scope}{stock}"
-        if ranking.is_paired and (saving := fmean(standing.savings)) > SAME_COST:
+        if ranking.is_paired and (saving := standing.mean(standing.savings)) > SAME_COST:
             text += f". Cost settles close BLERs, and it saves {saving:.1%} of the messages"
         return text
     if not ranking.is_paired:
-        mean = fmean(row["cycles"] or row["cost"] for row in standing.rows)
+        mean = standing.mean(row["cycles"] or row["cost"] for row in standing.rows)
         needed = "run lbp on the same frames" if baseline else "add --scheduler lbp"
         amount = f"it takes {mean:,.0f} cycles" if cell.latency else f"its {measure(cell)} is {mean:,.0f}"
         return f"{amount} {scope} ({needed} to see what that saves)"
     spent = measure(cell).replace("NMP", "messages")
-    mean, worst = fmean(standing.savings), min(standing.savings)
+    mean, worst = standing.mean(standing.savings), min(standing.savings)
     if mean < 0:
         text = f"it costs {-mean:.1%} more than row order (lbp) {scope}"
     else:

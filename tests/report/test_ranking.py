@@ -2,7 +2,8 @@ import pytest
 
 from harness.campaign.statistics import summarise
 from harness.report.ranking import rankings
-from harness.report.tables.summary import ranking_table
+from harness.report.tables.summary import ranking_table, summary_tables
+from harness.report.verdict import best_schedules
 
 
 @pytest.fixture
@@ -111,3 +112,32 @@ def test_one_short_run_of_lbp_costs_only_its_own_snr(rank, make_curve, make_cell
     (table,) = rank(*make_curve("lbp", 100, {1: 0, 2: 0}), short, *make_curve("a", 80, {1: 0, 2: 0, 3: 0}))
     assert table.rows[0][:3] == ["a", "1", "20.00%"]
     assert table.notes[0].endswith("toy at 3 dB")
+
+
+@pytest.mark.parametrize("snrs", [(0, 2, 4), (0, 1, 1.5, 2, 3, 4), (-1, 0, 2, 2.5, 4, 5, 6, 7)])
+def test_under_auto_a_mean_saving_does_not_depend_on_the_snrs_that_rivals_added(make_cell, snrs):
+    """Row order's BLER falls from 0.1 at 1 dB to 0.01 at 3 dB, where `a` saves 15 and 25%."""
+    cells = [
+        make_cell(name, [nmp] * 20_000, round(20_000 * 10 ** (-(snr + 1) / 2)), snr_db=snr, is_auto=True)
+        for snr in snrs
+        for name, nmp in [("lbp", 1000), ("a", round(900 - 50 * snr))]
+    ]
+    (ranking,) = rankings(dict(zip(cells, summarise(cells), strict=True)))
+    table = ranking_table([ranking])
+    assert float(table.rows[0][2].rstrip("%")) == pytest.approx(20, abs=0.02)
+    waterfall = "over the SNRs where row order's BLER falls from 0.1 to 0.01"
+    assert table.notes[-1].endswith(waterfall)
+    verdict = best_schedules([ranking], None)[0].text
+    assert f"saves 20.0% of the messages of row order (lbp) on average {waterfall}" in verdict
+
+
+def test_under_auto_each_code_weighs_the_same_whatever_its_number_of_snrs(make_curve):
+    few, many = {1: 400, 3: 10}, {1: 400, 1.5: 150, 2: 60, 2.5: 25, 3: 10}
+    cells = [
+        cell
+        for label, errors, nmp in [("few", few, 90), ("many", many, 70)]
+        for name, spent in [("lbp", 100), ("a", nmp)]
+        for cell in make_curve(name, spent, errors, label=label, is_auto=True)
+    ]
+    (table,) = summary_tables(rankings(dict(zip(cells, summarise(cells), strict=True))), brief=True)
+    assert table.rows[0] == ["a", "1", "20.00%", "10.0%", "10.0%", "30.0%"]

@@ -63,11 +63,15 @@ def _splits(standing: Standing) -> dict[str, _Split]:
 
 def _across(ranking: Ranking, standing: Standing, split: _Split) -> dict[str, str]:
     field, form = ("cost_reduction", "z.1%") if ranking.is_paired else ("cost", ",.0f")
+
+    def mean(places: list[int]) -> float:
+        values = [standing.rows[place][field] for place in places]
+        # The weights are for whole sweeps. A column for one SNR takes a point of each, and weighs them alike.
+        is_one_sweep = len(places) > 1 and len({standing.cells[place].sweep for place in places}) == 1
+        return standing.mean(values, places) if is_one_sweep else fmean(values)
+
     # The space keeps a code's label apart from a column of the same name.
-    return {
-        f"{name} ": format(fmean(standing.rows[p][field] for p in places), form)
-        for name, places in split.items()
-    }
+    return {f"{name} ": format(mean(places), form) for name, places in split.items()}
 
 
 def _table(
@@ -96,14 +100,14 @@ def ranking_table(alike: Sequence[Ranking], beside: _Split | None = None, *, bri
         if ranking.cell.is_judged_by_bler:
             line["mean BLER"] = f"{standing.bler:.2e}"
         if ranking.is_paired:
-            line["mean reduction"] = f"{fmean(savings):z.2%}"
+            line["mean reduction"] = f"{standing.mean(savings):z.2%}"
             if len(rows) > 1 and not (split and all(len(places) == 1 for places in split.values())):
                 line |= {"worst": f"{min(savings):z.1%}", "best": "" if split else f"{max(savings):z.1%}"}
         line |= _across(ranking, standing, split)
         if not (brief and ranking.is_paired):
             line["above the best"] = f"{standing.excess:.1%}"
         if ranking.cell.stop_rule.counts_tests:
-            line["tests"] = f"{fmean(row['tests'] for row in rows):.2f}"
+            line["tests"] = f"{standing.mean(row['tests'] for row in rows):.2f}"
         if not split:
             line["best or tied"] = f"{sum(row['tied_with_best'] for row in rows)} of {len(rows)}"
         if ranking.is_paired and not brief:
@@ -111,7 +115,7 @@ def ranking_table(alike: Sequence[Ranking], beside: _Split | None = None, *, bri
             line["BLER above lbp's"] = f"{sum(are_above)} of {len(are_above)}"
         if ranking.cell.is_dynamic:
             line["reads per message"] = (
-                f"{fmean(row['choice_reads'] / (row['nmp'] or 1) for row in rows):.1f}"
+                f"{standing.mean(row['choice_reads'] / (row['nmp'] or 1) for row in rows):.1f}"
             )
         return line
 
