@@ -15,7 +15,7 @@ def report(out: Path, form: str, details: bool, target_bler: float) -> None:
     """Report every cell in a store, without simulating."""
     from ..campaign.statistics import summarise
     from ..campaign.store import Store
-    from ..report.folder import write_report
+    from ..report.folder import deletion_notice, write_report
     from ..report.formats import render
     from ..report.remarks import version_notes
 
@@ -29,4 +29,5 @@ def report(out: Path, form: str, details: bool, target_bler: float) -> None:
         for note in version_notes(cells):
             say(f"warning: {note}")
     say(f"Writing the report: {out / 'report.html'}")
-    write_report(out, cells, rows, runs)
+    if deleted := write_report(out, cells, rows, runs):
+        say(deletion_notice(out, deleted, shows_every_run=True))

@@ -61,11 +61,12 @@ def write_report(
     return list(dict.fromkeys(name.rpartition(".")[0] for name in deleted))
 
 
-def deletion_notice(folder: Path, deleted: Sequence[str]) -> str:
-    return (
-        f"Deleted {count(len(deleted), 'figure')} of the earlier report in {folder}. The results are still "
-        f"stored. To draw the figures of every run there: {' '.join(report_command(folder))}"
-    )
+def deletion_notice(folder: Path, deleted: Sequence[str], *, shows_every_run: bool = False) -> str:
+    notice = f"Deleted {count(len(deleted), 'figure')} of the earlier report in {folder}."
+    if shows_every_run:
+        return f"{notice} The new ones show every run there. Gone: {', '.join(deleted)}"
+    command = " ".join(report_command(folder))
+    return f"{notice} The results are still stored. To draw the figures of every run there: {command}"
 
 
 def _code_key() -> str:

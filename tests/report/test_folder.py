@@ -240,6 +240,17 @@ def test_the_command_in_the_notice_brings_deleted_figures_back(cli, drawn, tmp_p
     assert all(chart in drawn for chart in charts)
 
 
+def test_report_names_the_figures_that_it_deletes(cli, drawn):
+    for decoder in "sum-product", "min-sum":
+        cli(
+            "run", "--code", "nr:k=40,n=100", "--snr", 2, "--frames", 50, "--workers", 1, "--decoder", decoder
+        )
+    notice = cli("report").err.splitlines()[-1]
+    assert notice.startswith("Deleted 1 figure of the earlier report")
+    assert notice.endswith("Gone: figures/nmp-nr-k-40-n-100")
+    assert "Deleted" not in cli("report").err
+
+
 def test_the_commands_of_a_run_in_ebn0_find_its_frames_in_the_store(cli, no_report, decoded):
     options = "--code", "nr:k=40,n=100", "--scheduler", "lbp", "--scheduler", "ld", "--frames", 200
     text = cli("run", *options, "--ebn0", "3.05,4.1", "--workers", 1, "--out", "out").out
