@@ -20,6 +20,8 @@ class Request:
     codes: Sequence[str | Code] = ()
     schedulers: Sequence[str] = ()
     decoders: Sequence[str] = ()
+    extra_decoders: Sequence[str] = ()
+    """Run beside the default decoder, where neither `decoders` nor a receiver names one."""
     metrics: Sequence[str] = ()
     snr_db: Any = None
     ebn0_db: Any = None

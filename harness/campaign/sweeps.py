@@ -240,15 +240,14 @@ def _sweep(
     }
     problem = pose(registry, code, 0, **settings, seed=request.seed)
     loaded = {entry.origin for entry in registry.given}
+    decoders = request.decoders or [problem.decoder, *(() if case.receiver else request.extra_decoders)]
     return Sweep(
         case=case,
         published=published,
         levels=case.levels,
         problem=problem,
         schedulers=schedulers,
-        decoders=[
-            registry.bind("decoder", text) for text in dict.fromkeys(request.decoders or [problem.decoder])
-        ],
+        decoders=[registry.bind("decoder", text) for text in dict.fromkeys(decoders)],
         frames=frames,
         errors=request.errors,
         plugin_files=[file.path for file in registry.files if file.path in loaded],

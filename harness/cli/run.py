@@ -1,8 +1,10 @@
 """`run`: design, decode and compare."""
 
+import re
 import shlex
+import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -21,6 +23,10 @@ from .common import (
     wants_traceback,
 )
 
+if TYPE_CHECKING:
+    from ..campaign.runner import Campaign
+    from ..registry.registry import Registry
+
 
 @click.command()
 @click.option("--all", "everything", is_flag=True, help="Every registered scheduler and metric.")
@@ -35,7 +41,13 @@ from .common import (
     metavar="NAME[:OPTIONS]",
     help="[default: lbp, and those of any --plugin]",
 )
-@click.option("--decoder", "decoders", multiple=True, metavar="NAME[:OPTIONS]", help="[default: sum-product]")
+@click.option(
+    "--decoder",
+    "decoders",
+    multiple=True,
+    metavar="NAME[:OPTIONS]",
+    help="[default: sum-product, and those of a --plugin that has no scheduler]",
+)
 @click.option(
     "--metric", "metrics", multiple=True, metavar="NAME[:OPTIONS]", help="Besides NMP, BLER and BER."
 )
@@ -79,7 +91,7 @@ def run(
     --out computes only what is missing.
     """
     from ..campaign.execution import execute, provenance
-    from ..campaign.request import BASELINE, Request
+    from ..campaign.request import Request
     from ..campaign.runner import Campaign
     from ..campaign.statistics import summarise
     from ..campaign.store import StoreUnavailable
@@ -87,16 +99,15 @@ def run(
     from ..report.formats import render
 
     registry = load_registry(plugins)
-    own = [entry.name for entry in registry.given if entry.kind == "scheduler" and not entry.needs_options]
-    if own and not (asked["schedulers"] or asked["everything"]):
-        asked["schedulers"] = BASELINE, *own
-    request = Request(**asked, target_bler=target_bler)
-    if not (request.everything or request.suite or request.codes or request.schedulers):
+    own = _plugin_defaults(registry, asked)
+    request = Request(**asked | own, target_bler=target_bler)
+    if not (own or request.everything or request.suite or request.codes or request.schedulers):
         raise click.UsageError("nothing to run: give --all, or some of --suite, --code and --scheduler")
     command = shlex.join(["python", "-m", "harness", *arguments])
     status, advice = 0, ""
     with plugins_print_to_stderr():
         campaign = Campaign(request, registry)
+        _warn_of_unused(campaign)
         try:
             execute(
                 campaign,
@@ -132,3 +143,42 @@ def run(
         say(deletion_notice(out, deleted))
     missed = registry.faults if request.everything else registry.given_faults
     return FAILED if campaign.faults or missed else 0
+
+
+def _plugin_defaults(registry: "Registry", asked: dict[str, Any]) -> dict[str, Any]:
+    """The fields of the request that the plugin files fill, because no flag has."""
+    from ..campaign.request import BASELINE
+
+    with_schedulers = {entry.origin for entry in registry.given if entry.kind == "scheduler"}
+
+    def runnable(kind: str) -> list[str]:
+        # Beside a scheduler, a decoder or a metric may be only its helper.
+        entries = (e for e in registry.given if kind == "scheduler" or e.origin not in with_schedulers)
+        return [entry.name for entry in entries if entry.kind == kind and not entry.needs_options]
+
+    own = {}
+    if (schedulers := runnable("scheduler")) and not (asked["schedulers"] or asked["everything"]):
+        own["schedulers"] = [BASELINE, *schedulers]
+    if (decoders := runnable("decoder")) and not asked["decoders"]:
+        own["extra_decoders"] = decoders
+    if (metrics := runnable("metric")) and not asked["metrics"]:
+        own["metrics"] = metrics
+    return own
+
+
+def _warn_of_unused(campaign: "Campaign") -> None:
+    """Warn of each kind of thing that a plugin file registers and that the run names nowhere."""
+    from ..campaign.statistics import grouped
+
+    texts = [campaign.request.suite, *(bound.text for bound in campaign.plugins_used)]
+    for case in (sweep.case for sweep in campaign.sweeps):
+        texts += [case.code, Path(case.code).suffix[1:].lower(), case.receiver]  # A suffix names a reader.
+    named = {word.strip() for text in texts if text for word in re.split("[:,=]", text)}
+    for entries in grouped(campaign.registry.given, lambda entry: (entry.origin, entry.kind)):
+        if named.isdisjoint(entry.name for entry in entries):
+            first = entries[0]
+            warnings.warn(
+                f"this run names no {first.kind} of plugin {first.origin}; "
+                f"to run one, add --{first.kind} {shlex.quote(first.name)}",
+                stacklevel=2,
+            )

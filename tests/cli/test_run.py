@@ -146,6 +146,43 @@ def test_a_faulty_metric_stops_no_cell(cli, tmp_path, name, cause):
     assert any(f"metric {name}" in line and cause in line for line in result.err.splitlines())
 
 
+ONE_KIND = """
+from harness import hookimpl
+from harness.registry.registry import installed
+@hookimpl
+def register_{0}s():
+    return {{"mine": installed().entries["{0}"]["{1}"].function}}
+"""
+
+
+@pytest.mark.parametrize(
+    ("flags", "decoders"),
+    [
+        ((), ["sum-product", "mine"]),
+        (("--decoder", "sum-product"), ["sum-product"]),
+        (("--receiver", "srsran:stop=check"), ["srsran"]),
+    ],
+)
+def test_a_plugins_decoder_runs_unless_another_is_named(cli, tmp_path, flags, decoders):
+    (tmp_path / "mine.py").write_text(ONE_KIND.format("decoder", "min-sum"))
+    result = cli("run", *SMALL, "--frames", 9, "--plugin", "mine.py", "--format", "json", *flags)
+    assert [(row["decoder"], row["frames"]) for row in result.rows()] == [(name, 9) for name in decoders]
+    assert ("add --decoder mine" in result.err) == bool(flags)
+
+
+def test_a_plugins_metric_is_reported(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(ONE_KIND.format("metric", "nmp"))
+    (row,) = cli("run", *SMALL, "--frames", 9, "--plugin", "mine.py", "--format", "json").rows()
+    assert row["mine"] == row["nmp"] > 0
+
+
+def test_a_plugin_that_the_run_does_not_name_is_warned_of(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(ONE_KIND.format("channel", "awgn"))
+    command = "run", *SMALL, "--frames", 9, "--plugin", "mine.py"
+    assert "names no channel of plugin mine.py; to run one, add --channel mine" in cli(*command).err
+    assert "warning" not in cli(*command, "--channel", "mine").err
+
+
 def test_schedule_takes_a_design_from_a_store(cli, tmp_path):
     (tmp_path / "loud.py").write_text(
         "from harness import hookimpl\n@hookimpl\ndef register_schedulers():\n"
