@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..digest import digest
 from ..model.receiver import Receiver
 from ..model.schedule import Schedule
-from ..model.stop_tests import resting_checks
+from ..model.stop_tests import early_margins, resting_checks
 from ..registry.entries import Bound
 from ..registry.problem import DEFAULT_DECODER, Problem
 
@@ -36,9 +36,12 @@ def problem_key(problem: Problem) -> str:
 
 
 def schedule_key(problem: Problem, schedule: Schedule) -> str:
-    """Of a schedule, and of the checks that it takes out of the stop rule's test."""
+    """Of a schedule, of the checks that it takes out of the stop rule's test, and of its limit on CRCs."""
     resting = resting_checks(problem.code, schedule, problem.stop_rule)
-    return digest(schedule.digest, resting) if resting.size else schedule.digest
+    key = digest(schedule.digest, resting) if resting.size else schedule.digest
+    if schedule.margin > 1 and problem.stop_rule.reads_payload:
+        key = digest(key, "margins", early_margins(schedule.margin, problem.iterations))
+    return key
 
 
 def design_keys(problem: Problem, scheduler: Bound, decoder: Bound) -> DesignKeys:

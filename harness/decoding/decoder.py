@@ -74,7 +74,7 @@ def specialise(
     if unroll:
         names["update_check"] = bind(sweep.update_any)
     template: Any
-    for template in sweep.posterior_of, sweep.beyond_doubt, sweep.passing:
+    for template in sweep.posterior_of, sweep.meeting_margin, sweep.due_for_crc, sweep.passing:
         bind(template)
     for template in sweep.make_job, sweep.fingerprint, sweep.finish, sweep.keep_posteriors, sweep.harvest:
         bind(template)
@@ -112,10 +112,13 @@ def _reported(numbers: NumberFormat, posteriors: np.ndarray) -> np.ndarray:
     return np.asarray(numbers.to_llr(posteriors), np.float32) if numbers.to_llr else posteriors
 
 
-def _doubt(decoder: Decoder, margin: int) -> sweep.Doubt:
-    if _numbers(decoder).dtype == "float32":
-        return sweep.Doubt(units=0, llr=(margin - 1) * _FLOAT_UNIT)
-    return sweep.Doubt(units=margin - 1, llr=0.0)
+def _margins(decoder: Decoder, plan: Plan, frames: int) -> sweep.Margins:
+    dtype, largest_missing = _numbers(decoder).dtype, np.array(plan.margins, np.int64) - 1
+    failed_crcs = np.zeros(frames, np.uint8)
+    if dtype == "float32":
+        return sweep.Margins(0 * largest_missing, _FLOAT_UNIT * largest_missing, failed_crcs)
+    units = largest_missing[largest_missing < np.iinfo(dtype).max]  # No posterior meets the others.
+    return sweep.Margins(units, np.zeros(len(units)), failed_crcs)
 
 
 def _together(
@@ -185,7 +188,7 @@ def run_plan(
             plan.flags,
             plan.fingerprints,
             plan.rule.watches == "zeros",
-            _doubt(decoder, plan.margin),
+            _margins(decoder, plan, frames),
         ),
         tuple(np.float32(option) for option in decoder.options or (0,)),
         (room[spare:], room[:spare]),

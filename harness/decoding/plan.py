@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..model.code import Code, Indices, ranges
 from ..model.schedule import Schedule
 from ..model.stop_rules import StopRule
-from ..model.stop_tests import fingerprints, resting_checks, tested_steps
+from ..model.stop_tests import early_margins, fingerprints, resting_checks, tested_steps
 
 ENDS_STEP, TESTS, NEEDS_MARGIN = 1, 2, 4
 _PARKING_BYTES = 128 << 20
@@ -28,8 +28,8 @@ class Plan(NamedTuple):
     rule: StopRule
     read_columns: Indices
     """Those that a test reads afresh. Empty for a syndrome, which is followed as bits flip."""
-    margin: int = 1
-    """For the tests that are flagged NEEDS_MARGIN."""
+    margins: tuple[int, ...] = ()
+    """For the tests that are flagged NEEDS_MARGIN: the margin after 0, 1, … failed CRCs of a frame."""
 
 
 def make_plan(code: Code, schedule: Schedule, budget: int, rule: StopRule) -> Plan:
@@ -51,7 +51,7 @@ def make_plan(code: Code, schedule: Schedule, budget: int, rule: StopRule) -> Pl
         overlapping=_overlapping(code, schedule),
         rule=rule,
         read_columns=code.payload if rule.reads_payload else code.payload[:0],
-        margin=schedule.margin,
+        margins=early_margins(schedule.margin, budget // (2 * code.edges)),
     )
 
 

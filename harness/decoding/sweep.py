@@ -45,11 +45,14 @@ LARGEST_UNROLLED = 19
 _PREFETCHED = 4096  # Vectors of the next frames. More would push the present ones out of the cache.
 
 
-class Doubt(NamedTuple):
-    """The largest posterior that misses a margin: in fixed point so many units, otherwise this LLR."""
+class Margins(NamedTuple):
+    """The largest posterior that misses the margin after 0, 1, … failed CRCs, and each frame's failures."""
 
-    units: int
-    llr: float
+    units: Any
+    """In fixed point."""
+    llrs: Any
+    """In floating point."""
+    failed_crcs: Any
 
 
 class Job(NamedTuple):
@@ -72,7 +75,8 @@ class Job(NamedTuple):
     k: int
     payload: Any
     sent_zeros: bool
-    doubt: Any
+    margin_count: int
+    margins: Any
     kept_columns: int
     """The posteriors to write out for each frame: all or none."""
     kept: Any
@@ -100,7 +104,7 @@ class Wiring(NamedTuple):
 
 def make_job(columns: int, graph: Any, plan: Any, options: Any, spare: Any, results: Any) -> Job:
     check_starts, edge_columns, payload = graph
-    checks, flags, fingerprints, sent_zeros, doubt = plan
+    checks, flags, fingerprints, sent_zeros, margins = plan
     snapshot, scratch = spare
     last_update, success, decided, saturations, kept = results
     return Job(
@@ -121,7 +125,8 @@ def make_job(columns: int, graph: Any, plan: Any, options: Any, spare: Any, resu
         len(payload),
         pointer(payload),
         sent_zeros,
-        doubt,
+        len(margins.units),
+        Margins(pointer(margins.units), pointer(margins.llrs), pointer(margins.failed_crcs)),
         kept.shape[1],
         pointer(kept),
     )
@@ -182,14 +187,36 @@ def posterior_of(job: Job, pack: Pack, llr: float) -> Any:
     return lane(convert(FROM_LLR(llrs, job.options), pack.values[0]), 0)
 
 
-def beyond_doubt(job: Job, pack: Pack, lanes: np.uint64) -> np.uint64:
-    """Those of the lanes in which every payload posterior keeps the margin."""
-    ends = posterior_of(job, pack, -job.doubt.llr), posterior_of(job, pack, job.doubt.llr)
-    low, high = min(ends) - job.doubt.units, max(ends) + job.doubt.units
+def meeting_margin(job: Job, pack: Pack, lanes: np.uint64, failures: int) -> np.uint64:
+    """Those of the lanes in which every payload posterior meets the margin for so many failed CRCs."""
+    units, llr = job.margins.units[failures], job.margins.llrs[failures]
+    ends = posterior_of(job, pack, -llr), posterior_of(job, pack, llr)
+    low, high = min(ends) - units, max(ends) + units
     for i in range(job.k):
+        if not lanes:
+            break
         posterior = pack.values[job.payload[i]]
         lanes &= to_bits((posterior < low) | (posterior > high))
     return lanes
+
+
+def due_for_crc(job: Job, pack: Pack, lanes: np.uint64) -> np.uint64:
+    """Those of the lanes that meet their frame's own margin. Each is charged with a failed CRC.
+
+    A frame whose CRC then passes is finished, so the charge does it no harm.
+    """
+    due = np.uint64(0)
+    for failures in range(job.margin_count):
+        alike = np.uint64(0)
+        for i in range(LANES):
+            bit = np.uint64(1) << np.uint64(i)
+            if lanes & bit and job.margins.failed_crcs[pack.frames[i]] == failures:
+                alike |= bit
+        due |= meeting_margin(job, pack, alike, failures)
+    for i in range(LANES):
+        if due & np.uint64(1) << np.uint64(i):
+            job.margins.failed_crcs[pack.frames[i]] += 1
+    return due
 
 
 def passing(job: Job, pack: Pack, lanes: np.uint64, flags: int) -> np.uint64:
@@ -202,13 +229,14 @@ def passing(job: Job, pack: Pack, lanes: np.uint64, flags: int) -> np.uint64:
             if not lanes:
                 break
         return lanes
+    if flags & NEEDS_MARGIN:
+        lanes = due_for_crc(job, pack, lanes)
     remainder = full_like(convert(pack.values[0], np.uint32), 0)
-    for i in range(job.k):
+    for i in range(job.k if lanes else 0):
         posterior = pack.values[job.payload[i]]
         remainder = where(IS_ONE(posterior), remainder ^ job.fingerprints[2 * job.payload[i]], remainder)
         lanes &= to_bits(posterior != undecided)
-    lanes &= to_bits(remainder == 0)
-    return np.uint64(beyond_doubt(job, pack, lanes) if lanes and flags & NEEDS_MARGIN else lanes)
+    return np.uint64(lanes & to_bits(remainder == 0))
 
 
 def take_snapshot(job: Job, pack: Pack, update: int) -> None:

@@ -34,7 +34,7 @@ class Schedule:
     tests: Indices | None = None
     """The steps after which the `crc` rule tests, besides the end. None means after each iteration."""
     margin: int = field(default=1, kw_only=True)
-    """A CRC test before the last passes only if every payload posterior is at least so many units from 0."""
+    """A CRC test before the last needs every payload posterior so many units from 0; see `early_margins`."""
     _origin: Origin = field(default=Origin(), kw_only=True)
 
     def __post_init__(self) -> None:

@@ -11,6 +11,18 @@ from .crc import remainders
 from .schedule import Schedule
 from .stop_rules import StopRule
 
+MOST_EARLY_CRCS = 4
+"""Under a margin, the CRC of a block is computed at most so often before the last test."""
+
+
+def early_margins(margin: int, iterations: int) -> tuple[int, ...]:
+    """The margin that a block needs for each computation of its CRC before the last test.
+
+    Every CRC of a wrong payload may pass by chance, and loud noise meets any one margin. So a block gets no
+    more of them than under row order. Doubling the margin keeps a real signal from using them up too soon.
+    """
+    return tuple(margin << failures for failures in range(min(iterations - 1, MOST_EARLY_CRCS)))
+
 
 def tested_steps(code: Code, schedule: Schedule, run: Schedule, rule: StopRule) -> NDArray[np.int64]:
     """The steps of `run`, the schedule unrolled, after which the rule tests. The last is always one."""

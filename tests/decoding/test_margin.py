@@ -37,6 +37,37 @@ def test_only_the_last_test_passes_a_posterior_below_the_margin(code, decoder, u
         assert (decoded.success, decoded.tests) == (True, tests)
 
 
+def slow_stop(code, llr, layers, iterations, **settings):
+    """The step after which each frame stops under a margin of 3 with a test after every layer, if it does."""
+    stops, failures = np.full(len(llr), -1), np.zeros(len(llr), int)
+    for step in range(len(layers)):
+        head = Schedule.of_layers(code, layers[: step + 1], tests=[])
+        decoded = harness.decode(code, llr, head, iterations=iterations, posteriors=True, **settings)
+        least = abs(decoded.posteriors[:, : code.k]).min(axis=1)
+        is_computed = (failures < min(iterations - 1, 4)) & (least >= 3 * 2**failures)
+        is_computed |= step == len(layers) - 1
+        stops[(stops < 0) & is_computed & decoded.success] = step
+        failures += is_computed & (stops < 0)
+    return stops, failures
+
+
+@pytest.mark.filterwarnings("ignore:the schedule never updates")
+@pytest.mark.parametrize("iterations", [3, 6])
+def test_each_failed_crc_doubles_the_margin_and_a_frame_gets_only_a_few(iterations):
+    """Loud LLRs meet the first margins long before the payload is right."""
+    rng, layers = np.random.default_rng(0), np.tile(np.arange(CODE.layers), iterations)
+    word = CODE.encode(CODE.attach_crc(rng.integers(2, size=(512, CODE.k - 16))))
+    llr = 6 * (1 - 2.0 * word + 0.9 * rng.normal(size=word.shape)) * (CODE.copies > 0)
+    settings = {"layout": "columns", "decoder": "srsran", "stop": "crc"}
+    stops, failures = slow_stop(CODE, llr, layers, iterations, **settings)
+    assert {*failures[stops >= 0]} >= {*range(min(iterations, 5))}
+
+    schedule = dataclasses.replace(Schedule.of_layers(CODE, layers, tests=range(len(layers))), margin=3)
+    decoded = harness.decode(CODE, llr, schedule, iterations=iterations, **settings)
+    assert np.array_equal(decoded.success, stops >= 0)
+    assert np.array_equal(decoded.nmp, np.cumsum(CODE.layer_messages[layers])[stops])
+
+
 @pytest.mark.parametrize(("crc", "margin"), [("16", 3), ("24a", 1), ("24b", 1)])
 @pytest.mark.parametrize("scheduler", ["table", "aperiodic:effort=1"])
 def test_extra_tests_get_a_margin_under_crc_16_alone(scheduler, crc, margin):

@@ -311,10 +311,12 @@ INLINE bool has_odd_weight(uint64_t bits) {
     return bits & 1;
 }
 
+enum screening { MISSES_MARGIN, FAILS_CRC, MAY_PASS_CRC };
+
 /* Two quick tests that need no rotation, and end most failing ones: every payload posterior has a magnitude
  * of at least `margin`, and the payload has an even number of ones. x + 1 divides all three generators.
  */
-static bool may_pass(const struct decoder *d, int margin) {
+static enum screening screen(const struct decoder *d, int margin) {
     const uint64_t all_lanes = ~(uint64_t)0 >> (64 - LANES);
     const unsigned last_at = d->padded_z - LANES;
     vector signs = splat(0), last_signs = splat(0); /* A last vector's lanes beyond Z must not count twice. */
@@ -326,9 +328,10 @@ static bool may_pass(const struct decoder *d, int margin) {
             least = lesser(least, magnitude(load(posteriors + at)));
             signs = differing(signs, load(posteriors + at));
         }
-        if (lanes_reaching(least, margin) != all_lanes) return false;
+        if (lanes_reaching(least, margin) != all_lanes) return MISSES_MARGIN;
     }
-    return !has_odd_weight(sign_bits(signs) ^ (sign_bits(last_signs) & all_lanes >> (d->padded_z - d->z)));
+    const uint64_t ones = sign_bits(signs) ^ (sign_bits(last_signs) & all_lanes >> (d->padded_z - d->z));
+    return has_odd_weight(ones) ? FAILS_CRC : MAY_PASS_CRC;
 }
 
 /* Fills d->decisions up to a multiple of CRC_CHAINS words, and returns that number. Filler bits decide 0. */
@@ -357,8 +360,29 @@ static unsigned decide(struct decoder *d) {
 }
 
 /* A margin of 1 only rules out undecided bits, which is needed since all zeros pass any CRC. */
-static bool passes(struct decoder *d, int margin) {
-    return may_pass(d, margin) && crc_passes(d->decisions, decide(d), d->crc);
+static bool passes(struct decoder *d) {
+    return screen(d, 1) == MAY_PASS_CRC && crc_passes(d->decisions, decide(d), d->crc);
+}
+
+/* Every CRC of a wrong payload may pass by chance. So under CRC 16, each test before the last needs the
+ * table's margin, each failed CRC doubles that, and a block gets only a few.
+ */
+struct early_tests {
+    int margin;
+    unsigned crcs_left;
+    int updates; /* At the latest test. After a skipped layer there is nothing new to test. */
+};
+
+static bool passes_early(struct decoder *d, struct early_tests *early) {
+    if (early->updates == d->updates) return false;
+    early->updates = d->updates;
+    if (early->margin == 1) return passes(d);
+    if (early->crcs_left == 0 || early->margin > CERTAIN_ZERO) return false;
+    const enum screening found = screen(d, early->margin);
+    if (found == MISSES_MARGIN) return false;
+    early->margin *= 2;
+    early->crcs_left--;
+    return found == MAY_PASS_CRC && crc_passes(d->decisions, decide(d), d->crc);
 }
 
 INLINE uint64_t with_each_byte_reversed(uint64_t word) {
@@ -382,7 +406,7 @@ static void write_payload(const struct decoder *d, uint8_t *payload) {
 static bool run_in_row_order(struct decoder *d) {
     for (unsigned iteration = 0; iteration < d->iterations; iteration++) {
         for (unsigned row = 0; row < d->rows; row++) update_layer(d, row);
-        if (passes(d, 1)) return true;
+        if (passes(d)) return true;
     }
     return false;
 }
@@ -428,7 +452,8 @@ static bool run_by_table(struct decoder *d) {
                                                                         table_steps + table_starts[entry + 1];
     if (first == end) return run_in_row_order(d);
 
-    const int margin = d->crc == LDPC_NR_CRC16 ? TABLE_MARGIN : 1;
+    struct early_tests early = {
+        d->crc == LDPC_NR_CRC16 ? TABLE_MARGIN : 1, least_of(d->iterations - 1, MOST_EARLY_CRCS), 0};
     bool is_live[MOST_ROWS];
     unsigned live_blocks = 0, skipped_blocks = 0;
     for (unsigned row = 0; row < d->rows; row++) {
@@ -441,19 +466,19 @@ static bool run_by_table(struct decoder *d) {
     for (const uint8_t *step = first; step != end; step++) {
         const unsigned row = *step & (STEP_TESTS - 1u);
         if (!is_live[row]) skipped_blocks += degree_of(d, row);
-        else if (!update_within(d, &budget, row)) return passes(d, 1);
-        if (*step & STEP_TESTS && passes(d, margin)) return true;
+        else if (!update_within(d, &budget, row)) return passes(d);
+        if (*step & STEP_TESTS && passes_early(d, &early)) return true;
     }
 
     const unsigned further_iterations = d->iterations - least_of(d->iterations, TABLE_ITERATIONS);
     for (unsigned left = further_iterations + skipped_blocks / live_blocks; left > 0; left--) {
         for (unsigned i = 0; i < d->rows; i++) {
             const unsigned row = TABLE_IS_PERIODIC ? (end - d->rows)[i] & (STEP_TESTS - 1u) : i;
-            if (is_live[row] && !update_within(d, &budget, row)) return passes(d, 1);
+            if (is_live[row] && !update_within(d, &budget, row)) return passes(d);
         }
-        if (passes(d, margin)) return true;
+        if (passes_early(d, &early)) return true;
     }
-    return margin > 1 && passes(d, 1);
+    return early.margin > 1 && passes(d);
 }
 
 static int decode(
