@@ -27,10 +27,12 @@ def find_edge(context: Context, problem: Problem) -> dict[str, float | None] | S
 
 
 def _edge(problem: Problem) -> dict[str, float | None]:
-    from ..search.edges import HIGHEST_DB, edge_snr
+    from ..search.edges import NoEdge, edge_snr
 
-    edge_db = edge_snr(problem)
-    return {"snr_db": edge_db if edge_db < HIGHEST_DB else None}
+    try:
+        return {"snr_db": edge_snr(problem)}
+    except NoEdge:
+        return {"snr_db": None}
 
 
 def settle_edge(sweep: Sweep) -> None:
@@ -47,8 +49,8 @@ def _edge_problem(sweep: Sweep) -> Problem:
 def _set_edge(sweep: Sweep, edge: dict[str, float | None]) -> None:
     if edge["snr_db"] is None:
         raise InputError(
-            f"code {sweep.case.code} has no edge to place SNRs by: row order loses more than one block "
-            "in ten at every SNR. Give the SNRs as numbers, or allow more iterations"
+            f"code {sweep.case.code} has no edge to place SNRs by: at no SNR does row order lose just "
+            "one block in ten. Give the SNRs as numbers, or allow more iterations"
         )
     sweep.edge_db = edge["snr_db"]
 

@@ -42,3 +42,11 @@ def test_the_edge_is_where_row_order_loses_one_block_in_ten():
     at_edge = dataclasses.replace(PROBLEM, snr_db=edge_snr(PROBLEM))
     (frames,) = at_edge.simulate(at_edge.design("lbp"), frames=5000)
     assert 0.07 < np.mean(frames.bit_errors > 0) < 0.14
+
+
+def test_a_link_without_an_edge_says_so_and_a_search_that_needs_one_is_skipped():
+    deaf = "min-sum:bits=8,step=1e6"
+    with pytest.raises(harness.NotApplicable, match="has no edge: row order loses more"):
+        edge_snr(dataclasses.replace(PROBLEM, decoder=deaf))
+    rows = harness.compare(PROBLEM.code, "aperiodic", receiver="aerial", decoders=[deaf], snr_db=3, frames=64)
+    assert (rows.status[0], "has no edge" in rows.note[0]) == ("skipped", True)
