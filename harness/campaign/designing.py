@@ -159,4 +159,5 @@ def _layering(schedule: Schedule | None, code: Code) -> Layering:
         layer_tests(schedule, code, layers)
     except InputError:
         return "split"
-    return "whole" if schedule.layers(code) is None else "listed"
+    has_parallel_steps = len(schedule) < len(schedule.checks)
+    return "whole" if has_parallel_steps or schedule.layers(code) is None else "listed"

@@ -20,7 +20,7 @@ from .measuring import Measurer, Metrics
 from .placing import Placer
 from .request import CORE_METRICS, Request, bind_metrics
 from .sweeps import Entrant, Group, make_sweeps
-from .tasks import Setback, attempt_build
+from .tasks import Setback, attempt, attempt_build
 from .workplace import Workplace
 
 _SNAPSHOT_SECONDS = 30
@@ -67,6 +67,15 @@ class Campaign:
         """With `trace`, the curves of Figure 1 are made too."""
         self.has_begun = True
         _Run(self, place, provenance, trace=trace).complete()
+
+
+def _probe_decoder(entrant: Entrant) -> None:
+    """Workers do this before they decode, but an older release may have stored a broken rule's counts."""
+    from ..decoding.probe import probe_rule
+
+    if not entrant.cell.is_dynamic:
+        code = entrant.problem.code
+        probe_rule(entrant.decoder.build().fitted(code), code, parallel=False)
 
 
 class _Run:
@@ -144,6 +153,9 @@ class _Run:
             self._figure_frames = {e: frames for e in group.entrants if e.decoder is sweep.decoders[0]}
 
     def _start(self, entrant: Entrant) -> None:
+        if setback := attempt(f"decoder {entrant.cell.decoder}", _probe_decoder, entrant):
+            self._campaign.faults.note(setback, [entrant.cell])
+            return
         self._unchecked.append(entrant.cell)
         if not entrant.cell.is_dynamic:
             self._measurer.add(entrant)

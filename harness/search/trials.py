@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..decoding.decoder import run_plan
 from ..decoding.plan import ENDS_STEP, TESTS, Plan, make_plan, repacking_stages
+from ..decoding.probe import probe_rule
 from ..errors import InputError
 from ..model.code import Indices, frozen, integers
 from ..model.groups import GROUP, padded_groups
@@ -39,6 +40,7 @@ class Trials:
     def __init__(self, problem: ProblemLike, *, frames: int) -> None:
         code = self._code = problem.code
         self._problem, self._decoder = problem, problem.check_rule.fitted(code)
+        probe_rule(self._decoder, code, parallel=False)
         self.frames = whole_number("frames", frames, 1, MAX_BYTES // (4 * code.columns))
         self._llr, filled = aligned_empty((padded_groups(frames), code.columns, GROUP), np.float32), 0
         for received in search_chunks(problem, self._decoder, frames):

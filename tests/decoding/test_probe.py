@@ -164,6 +164,16 @@ def test_a_run_fails_the_broken_rules_cells_alone(rule, variant, cause):
     assert cause in rows.note[1]
 
 
+def test_a_broken_rules_stored_counts_are_not_resumed_as_ok(tmp_path, monkeypatch):
+    plugins = [plugin_of(Decoder(min_sum, (FORGETS,)))]
+    settings = {"decoders": ["mine"], "snr_db": 3, "frames": 64, "plugins": plugins, "out": tmp_path}
+    with monkeypatch.context() as without_probe:
+        without_probe.setattr(probe, "_probe", lambda *_: None)
+        assert harness.compare(CODE, "lbp", **settings).status[0] == "ok"
+    with pytest.warns(UserWarning, match="never sends"):
+        assert harness.compare(CODE, "lbp", **settings).status[0] == "failed"
+
+
 def test_a_fault_at_one_degree_fails_check_and_only_the_codes_that_have_it():
     decoder = Decoder(min_sum, (FORGETS_AT_ONE_DEGREE,))
     ((case, cause),) = failures(decoder).items()
