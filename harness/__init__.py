@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from .registry.hookspecs import hookimpl as hookimpl
     from .registry.problem import Problem as Problem
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Names are imported at first use, so that `--help` loads neither numpy nor numba.
 _HOMES = {

@@ -7,11 +7,11 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 run=results/run/$1 out=results/$1
 
-# A failed check is published too, and its status is passed on.
+# The verdict is recorded in the table's own file. A failed check is published too, and its status is passed on.
 check() {
     local status=0
     rm -f "$run"/checks.{md,png}
-    python -m harness table --receiver "$1" --check --store "$run" || status=$?
+    python -m harness table --receiver "$1" --check --store "$run" --out "plugins/receivers/$2.json" || status=$?
     mkdir -p "$out"
     cp "$run"/checks.{md,png} "$out"
     exit $status
@@ -25,9 +25,9 @@ floors() {
 }
 
 case $* in
-"link checks") check srsran ;;
-"link-aerial checks") check aerial ;;
-"link-periodic checks") check srsran:periodic=true ;;
+"link checks") check srsran srsran ;;
+"link-aerial checks") check aerial aerial ;;
+"link-periodic checks") check srsran:periodic=true srsran-periodic ;;
 "link floors") floors ;;
 paper) flags=(--all --frames 2500000 --dynamic-frames 8192) kept=(tables.md results.json figure1.png) ;;
 nr) flags=(--all --suite nr) kept=(tables.md) ;;

@@ -62,6 +62,7 @@ def _table(registry: "Registry", name: str | None, path: Path | None) -> "Table"
     from ..tables.completing import completed
     from ..tables.selection import entries_text
     from ..tables.sources import named_receiver, own_table, table_from_file
+    from ..tables.status import status_caveat
 
     if name is not None:
         receiver = named_receiver(registry, name, {})
@@ -82,7 +83,10 @@ def _table(registry: "Registry", name: str | None, path: Path | None) -> "Table"
         raise InputError(f"{source.table.name} has no entry")
     if missing := [pair for pair in PAIRS if pair not in source.table]:
         say(f"warning: {source.table.name} has no entry for {entries_text(missing)}; those go in row order")
-    return completed(source.table, purpose)
+    table = completed(source.table, registry)
+    if caveat := status_caveat(table):
+        say(f"warning: {caveat}")
+    return table
 
 
 def _refuse_others(subject: str, arithmetic: str, stop: str) -> None:

@@ -119,7 +119,7 @@ def table(arguments: list[str], /, **given: Any) -> int:
     else:
         if flags.seed is not None:
             say("warning: --seed changes nothing here, since nothing is designed or checked")
-        _write(source.table, pairs, flags)
+        _write(registry, source.table, pairs, flags)
         status = 0
     return status or (FAILED if registry.given_faults else 0)
 
@@ -169,14 +169,12 @@ def _vet_selection(source: "Source", pairs: list["Pair"], flags: _Flags) -> None
 
 
 def _work(registry: "Registry", source: "Source", pairs: list["Pair"], flags: _Flags, command: str) -> int:
-    """Design the table if there is none, write it, and check it."""
+    """Design the table if there is none, check it, and write it with the result."""
     from ..campaign.store import StoreUnavailable
     from ..campaign.workplace import open_workplace
     from ..model.settings import whole_number
-    from ..tables.check_links import FULL, QUICK
-    from ..tables.checking import check_table
 
-    seed = whole_number("the seed", flags.seed or 0, 0, 2**63 - 1)
+    whole_number("the seed", flags.seed or 0, 0, 2**63 - 1)
     with plugins_print_to_stderr():
         used = [registry.bind("decoder", source.receiver.decoder)]
         used[0].build()
@@ -189,14 +187,10 @@ def _work(registry: "Registry", source: "Source", pairs: list["Pair"], flags: _F
         try:
             if source.why_none:
                 say(f"Designing a table with {DEFAULT_SCHEDULER}, since {source.why_none}.")
-            entries = source.table or _design(registry, place, source.receiver, pairs, flags)
-            if writes_table:
-                _write(entries, pairs, flags)
             with plugins_print_to_stderr():
-                depth = FULL if flags.check else QUICK
-                check = check_table(
-                    registry, place, source.receiver, entries, pairs=pairs, depth=depth, seed=seed
-                )
+                entries, check = _checked(registry, place, source, pairs, flags)
+            if writes_table:
+                _write(registry, entries, pairs, flags)
         except KeyboardInterrupt:
             status, cause = INTERRUPTED, "Interrupted."
         except (StoreUnavailable, ConnectionError) as error:
@@ -209,6 +203,46 @@ def _work(registry: "Registry", source: "Source", pairs: list["Pair"], flags: _F
     return status
 
 
+def _checked(
+    registry: "Registry", place: "Workplace", source: "Source", pairs: list["Pair"], flags: _Flags
+) -> tuple["Table", "Check"]:
+    """The chosen entries, marked with their check's status, and that check."""
+    from ..tables.check_links import FULL, QUICK
+    from ..tables.checking import check_table
+    from ..tables.completing import refuse_flaws, with_row_order
+    from ..tables.judging import failed_entries
+    from ..tables.selection import entries_text, only_entries
+    from ..tables.status import with_status
+
+    must_pass = source.table is None and _is_own_search(registry, flags)
+    depth = FULL if flags.check or must_pass else QUICK
+
+    def check_of(entries: "Table") -> "Check":
+        seed = flags.seed or 0
+        return check_table(registry, place, source.receiver, entries, pairs=pairs, depth=depth, seed=seed)
+
+    entries = source.table or _design(registry, place, source.receiver, pairs, flags)
+    if not flags.check:
+        refuse_flaws(entries)
+    check = check_of(entries)
+    if must_pass and (unsafe := failed_entries(check)):
+        say(f"The design failed its check on {entries_text(unsafe)}, where row order now takes its place.")
+        entries = with_row_order(entries, unsafe)
+        check = check_of(entries)
+    chosen = only_entries(entries, pairs)
+    if failed_entries(check):
+        return with_status(chosen, "failed"), check
+    return with_status(chosen, "passed") if depth is FULL and source.is_for_receiver else chosen, check
+
+
+def _is_own_search(registry: "Registry", flags: _Flags) -> bool:
+    """Its entries may be altered to make them safe. Whoever names another scheduler wants just its orders."""
+    default, chosen = (
+        registry.bind("scheduler", text or DEFAULT_SCHEDULER) for text in (None, flags.scheduler)
+    )
+    return chosen.entry is default.entry
+
+
 def _design(
     registry: "Registry", place: "Workplace", receiver: "Receiver", pairs: list["Pair"], flags: _Flags
 ) -> "Table":
@@ -216,8 +250,8 @@ def _design(
     from ..tables.completing import described
 
     scheduler = registry.bind("scheduler", flags.scheduler or DEFAULT_SCHEDULER)
-    with plugins_print_to_stderr():
-        entries = build_table(registry, place, receiver, scheduler, pairs, flags.seed or 0)
+    made_safe = _is_own_search(registry, flags)
+    entries = build_table(registry, place, receiver, scheduler, pairs, flags.seed or 0, made_safe=made_safe)
     chosen = _given(
         receiver=flags.receiver, scheduler=scheduler.text, **flags.receiver_settings, seed=flags.seed
     )
@@ -235,17 +269,20 @@ def _design(
     return described(entries, receiver._purpose)
 
 
-def _write(entries: "Table", pairs: list["Pair"], flags: _Flags) -> None:
+def _write(registry: "Registry", entries: "Table", pairs: list["Pair"], flags: _Flags) -> None:
     from ..files.text import write_file
     from ..tables.completing import completed, flawed_entries
     from ..tables.selection import entries_text, only_entries
+    from ..tables.status import status_caveat
     from ..tables.writers import as_format
 
     chosen = only_entries(entries, pairs)
     if flags.check and flawed_entries(chosen, chosen.stated_purpose):
         say("The table is not written, since it has a flawed entry.")  # The verdict names it.
         return
-    text = as_format(completed(chosen, chosen.stated_purpose), _format(flags), flags.name)
+    text = as_format(completed(chosen, registry), _format(flags), flags.name)
+    if caveat := status_caveat(chosen):
+        say(f"warning: {caveat}")
     if missing := [pair for pair in pairs if pair not in chosen]:
         say(f"warning: {entries.name} has no entry for {entries_text(missing)}")
     if flags.file is None:
@@ -270,7 +307,7 @@ def _report(check: "Check", folder: Path, command: str, *, to_stderr: bool) -> i
             plain_text(line), WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
         )
         click.echo(wrapped, err=to_stderr)
-    if check.depth.is_quick:
+    if check.depth.name == "quick check":
         click.echo(plain_text(f"For the full check, run: {command} --check"), err=to_stderr)
     page, picture = write_check_report(folder, check, verdict, command)
     say(f"Wrote the check's report to {page}, and its figure to {picture}")

@@ -88,6 +88,8 @@ class Decoder:
     fallback: "Decoder | None" = field(default=None, kw_only=True)
     """The same rule with a wider range, for a user's frames that fail with LLRs beyond `largest_llr`."""
     largest_llr: float = field(default=math.inf, kw_only=True)
+    arithmetic: str = field(default="", kw_only=True)
+    """How a message's size follows from the least other input m. Every export of a table repeats it."""
 
     def __post_init__(self) -> None:
         if not callable(self.rule):

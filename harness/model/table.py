@@ -35,9 +35,18 @@ class Table(dict[Pair, TableEntry]):
     def margin(self) -> int:
         return int(self.fields.get("margin", 1))
 
+    def margin_of(self, pair: Pair) -> int:
+        """The margin of one entry. Row order with stock's own tests needs none."""
+        _, rows = pair
+        return 1 if self[pair] == row_order_entry(rows, self.fields.get("iterations", 0)) else self.margin
+
     @property
     def stated_purpose(self) -> Purpose:
         return Purpose._make(self.fields.get(name) for name in Purpose._fields)
+
+
+def row_order_entry(rows: int, iterations: int) -> TableEntry:
+    return TableEntry([*range(rows)] * iterations, [*range(rows - 1, rows * iterations, rows)])
 
 
 def entry_name(pair: Pair) -> str:

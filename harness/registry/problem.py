@@ -117,7 +117,7 @@ class Problem(Settings):
         )
         caveats = caveat, *flaws(pair, entry, row_blocks(code), purpose)
         origin = schedule._origin._replace(purpose=self._purpose, caveats=tuple(filter(None, caveats)))
-        margin = table.margin if self.extra_tests_margin > 1 else 1
+        margin = table.margin_of(pair) if self.extra_tests_margin > 1 else 1
         return dataclasses.replace(schedule, margin=margin, _origin=origin)
 
     def metric(self, name: str) -> Metric:

@@ -7,19 +7,22 @@ from typing import NamedTuple
 
 from ..campaign.dispatcher import Job
 from ..campaign.keys import design_keys
-from ..campaign.tasks import Context, Setback, attempt_build
+from ..campaign.tasks import Context, Setback, attempt, attempt_build
 from ..campaign.workplace import Workplace
 from ..digest import digest
 from ..errors import InputError, PluginError
 from ..model.receiver import Receiver
 from ..model.schedule import EXTRA_TESTS_MARGIN, Schedule, layer_tests
-from ..model.stop_rules import stop_rule
+from ..model.stop_rules import StopRule, stop_rule
 from ..model.table import Pair, Table, TableEntry, entry_name
 from ..registry.entries import Bound
 from ..registry.problem import Problem, design_for, pose
 from ..registry.registry import Registry
+from .check_links import DESIGN
 from .entry_jobs import StoredJob, run_entries
 from .links import typical_code
+from .safeguard import safe_entry
+from .status import CHECK_VERSION
 
 
 class Designed(NamedTuple):
@@ -51,6 +54,25 @@ def design_entry(context: Context, problem: Problem, scheduler: str) -> Designed
     return attempt_build(entry)
 
 
+def design_safe_entry(context: Context, problem: Problem, scheduler: str) -> Designed | Setback:
+    """The same, made safe for the margin that its table will have."""
+    designed = design_entry(context, problem, scheduler)
+    if isinstance(designed, Setback):
+        return designed
+    pair, settings = (
+        (problem.code.base_graph, problem.code.layers),
+        problem._afresh(_registry=context.registry),
+    )
+    margin = _margin(problem.stop_rule, has_extra_tests=problem.test_anywhere)
+    entry = TableEntry(designed.layers, designed.tests)
+    safe = attempt(f"decoder {problem.decoder}", safe_entry, settings, pair, entry, margin)
+    return safe if isinstance(safe, Setback) else designed._replace(layers=safe.layers, tests=safe.tests)
+
+
+def _margin(rule: StopRule, *, has_extra_tests: bool) -> int:
+    return EXTRA_TESTS_MARGIN if has_extra_tests and rule.reads_payload else 1
+
+
 def build_table(
     registry: Registry,
     place: Workplace,
@@ -58,8 +80,10 @@ def build_table(
     scheduler: Bound,
     pairs: Iterable[Pair],
     seed: int,
+    *,
+    made_safe: bool,
 ) -> Table:
-    """Its only field is the margin."""
+    """The scheduler's entries, or with `made_safe` their safe variants. The only field is the margin."""
     decoder = registry.bind("decoder", receiver.decoder)
 
     def plan(pair: Pair) -> StoredJob:
@@ -70,8 +94,10 @@ def build_table(
         )
         keys = design_keys(dataclasses.replace(problem, receiver=keyed), scheduler, decoder)
         needs_files = scheduler.reads_files or decoder.reads_files
-        job = Job(entry_name(pair), design_entry, problem, (scheduler.text,), needs_files)
-        return StoredJob(digest("table entry", keys.own), job)
+        task = design_safe_entry if made_safe else design_entry
+        method = (CHECK_VERSION, DESIGN) if made_safe else ()
+        job = Job(entry_name(pair), task, problem, (scheduler.text,), needs_files)
+        return StoredJob(digest("table entry", keys.own, *method), job)
 
     entries = dict[Pair, TableEntry]()
     for pair, result in run_entries(place, "designing", pairs, plan):
@@ -85,5 +111,5 @@ def build_table(
         for caveat in designed.caveats:
             warnings.warn(caveat, stacklevel=2)
     has_extra_tests = any(len(entry.tests or ()) > receiver.iterations for entry in entries.values())
-    margin = EXTRA_TESTS_MARGIN if has_extra_tests and stop_rule(receiver.stop).reads_payload else 1
+    margin = _margin(stop_rule(receiver.stop), has_extra_tests=has_extra_tests)
     return Table(entries, {"margin": margin}, scheduler.text)

@@ -1,21 +1,45 @@
-"""The links on which an entry is checked. No design uses any of their block sizes."""
+"""The links on which an entry is compared with stock, and how many frames each gets at which SNRs.
+
+A design has links of its own, with other block sizes than a check's.
+"""
 
 from typing import Literal, NamedTuple, TypeAlias
 
 from ..model.code import CORE_LAYERS
+from ..model.groups import BLOCK
+from ..model.stop_rules import StopRule
 from ..model.table import MOST_ROWS, Pair
+from .evidence import CHECK_LEVELS, DESIGN_LEVELS, Levels
 from .links import usual_qm
 
-Kind: TypeAlias = Literal["large blocks", "short blocks", "retransmissions"]
+Kind: TypeAlias = Literal["large blocks", "short blocks", "smallest blocks", "retransmissions", "no signal"]
 
 MARGINS_DB = (0.0, 1.0, 3.0, 6.0)
 """Above a link's edge: where savings are measured."""
 WATERFALL_DB: dict[Kind, tuple[float, ...]] = {
     "large blocks": (-0.5, -0.25, 0.0, 0.25),
     "short blocks": (-1.0, -0.5, 0.0, 0.5, 1.0),
+    "smallest blocks": (0.0, 1.0, 2.0),
     "retransmissions": (0.0,),
 }
 """Around the edge: where blocks are lost often enough to compare, and to tell a gain in dB."""
+STRONG_DB = (8.0, 10.0, 12.0, 16.0, 24.0)
+"""Far above the edge: where row order may be done in one iteration."""
+_FLOOR_DB = (3.0, 6.0, 8.0, 10.0)
+"""Where the smallest blocks may have an error floor."""
+_SHARE_AT_MARGINS, _SHARE_WHEN_STRONG = 1 / 4, 1 / 16
+"""Of the frames at an SNR of the waterfall. A mean cost needs fewer than a count of lost blocks does."""
+_MOST_FRAMES, _MOST_OF_SMALLEST = 4096, 8192
+
+
+class Noise(NamedTuple):
+    """Normal LLRs with random signs, so that they hold no codeword."""
+
+    mean: float
+    deviation: float
+
+
+NOISES = {"loud noise": Noise(0, 8), "saturating noise": Noise(0, 32), "another user's signal": Noise(16, 6)}
 
 
 class _Block(NamedTuple):
@@ -60,9 +84,13 @@ _SHORT_WITH_FILLERS = _Sizes(
         2: (_Block(56, 10), _Block(64, 11), _Block(96, 16), _Block(120, 20), _Block(168, 28)),
     },
 )
+_SMALLEST = _Sizes("smallest blocks", {1: (_Block(312, 15),), 2: (_Block(40, 7),)})
 _SMALLEST_LARGE = _Sizes("large blocks", {1: (_Block(1880, 88),), 2: (_Block(1688, 176),)})
 
-_RESENT = {1: _Block(1080, 52), 2: _Block(272, 36)}
+_DESIGN_SMALLEST = _Sizes("smallest blocks", {1: (_Block(314, 15),), 2: (_Block(41, 7),)})
+_DESIGN_SHORT = _Sizes("short blocks", {1: (_Block(350, 16),), 2: (_Block(76, 13),)}, last_row=0.6)
+_DESIGN_LARGE = _Sizes("large blocks", {1: (_Block(1400, 64),), 2: (_Block(1400, 144),)}, last_row=0.9)
+
 _ROWS_BEFORE_VERSION_2 = {1: 13, 2: 17}
 """Those whose parity bits lie before the start of redundancy version 2."""
 _HIGHEST_RATE = 0.93
@@ -71,34 +99,102 @@ _LARGEST_QM = 8
 
 
 class Depth(NamedTuple):
-    """How hard a check looks."""
+    """How hard a comparison looks."""
 
-    is_quick: bool
+    name: Literal["check", "quick check", "design"]
     sizes: tuple[_Sizes, ...]
+    resent: dict[int, _Block]
+    """By base graph, the block of the retransmissions. Empty for none."""
+    unsent: _Sizes | None
+    """The blocks that are decoded from no signal."""
     frame_edges: float
     """Frames × edges at each SNR of a link's waterfall."""
+    closer_looks: int
+    """How often the frames at an SNR may be multiplied, while the table might be worse there."""
+    levels: Levels
 
 
 FULL = Depth(
-    is_quick=False,
-    sizes=(_LARGE_WITHOUT_FILLERS, _LARGE_WITH_FILLERS, _SHORT_WITH_FILLERS, _SHORT_WITHOUT_FILLERS),
+    "check",
+    sizes=(
+        _LARGE_WITHOUT_FILLERS,
+        _LARGE_WITH_FILLERS,
+        _SHORT_WITH_FILLERS,
+        _SHORT_WITHOUT_FILLERS,
+        _SMALLEST,
+    ),
+    resent={1: _Block(1080, 52), 2: _Block(272, 36)},
+    unsent=_SHORT_WITH_FILLERS,
     frame_edges=1.2e7,
+    closer_looks=2,
+    levels=CHECK_LEVELS,
 )
-QUICK = Depth(is_quick=True, sizes=(_SMALLEST_LARGE, _SHORT_WITH_FILLERS), frame_edges=1.2e6)
+QUICK = Depth(
+    "quick check",
+    sizes=(_SMALLEST_LARGE, _SHORT_WITH_FILLERS),
+    resent={},
+    unsent=None,
+    frame_edges=1.2e6,
+    closer_looks=0,
+    levels=CHECK_LEVELS,
+)
+DESIGN = Depth(
+    "design",
+    sizes=(_DESIGN_SMALLEST, _DESIGN_SHORT, _DESIGN_LARGE),
+    resent={1: _Block(1000, 48), 2: _Block(248, 32)},
+    unsent=_DESIGN_SHORT,
+    frame_edges=1.2e7,
+    closer_looks=2,
+    levels=DESIGN_LEVELS,
+)
 
 
 class Link(NamedTuple):
     kind: Kind
     code: str
     channel: str
+    """With no signal, one of `NOISES`."""
 
     def __str__(self) -> str:
         return f"{self.code} on {self.channel}"
 
 
-def check_links(pair: Pair, depth: Depth) -> list[Link]:
+def check_links(pair: Pair, depth: Depth, rule: StopRule) -> list[Link]:
+    """An entry's links. A receiver that never stops early passes nothing, so it needs none without signal."""
     links = [_first_transmission(pair, sizes, turn) for turn, sizes in enumerate(depth.sizes)]
-    return links if depth.is_quick else links + _retransmissions(pair)
+    if depth.resent:
+        links += _retransmissions(pair, depth.resent)
+    if depth.unsent and rule.stops_early:
+        code = _first_transmission(pair, depth.unsent, turn=0).code
+        links += [Link("no signal", code, noise) for noise in NOISES]
+    return links
+
+
+class Sample(NamedTuple):
+    """What is decoded at one SNR."""
+
+    above_edge_db: float
+    frames: int
+    closer_looks: int
+
+
+def samples(kind: Kind, edges: int, depth: Depth) -> list[Sample]:
+    """Those of a link, by rising SNR. An error floor is rare, so it may get one closer look more."""
+    floor_db = _FLOOR_DB if kind == "smallest blocks" else ()
+    if kind == "no signal":
+        shares = {0.0: _SHARE_AT_MARGINS}
+    else:
+        shares = dict.fromkeys(STRONG_DB, _SHARE_WHEN_STRONG) | dict.fromkeys(MARGINS_DB, _SHARE_AT_MARGINS)
+        shares |= dict.fromkeys((*WATERFALL_DB[kind], *floor_db), 1.0)
+    frames = min(depth.frame_edges / edges, _MOST_OF_SMALLEST if floor_db else _MOST_FRAMES)
+    return [
+        Sample(
+            above_db,
+            frames=BLOCK * max(round(shares[above_db] * frames / BLOCK), 1),
+            closer_looks=depth.closer_looks + (1 if above_db in floor_db else 0),
+        )
+        for above_db in sorted(shares)
+    ]
 
 
 def _link(kind: Kind, graph: int, block: _Block, *, n: int, qm: int, fades: bool, rv: str = "") -> Link:
@@ -107,19 +203,25 @@ def _link(kind: Kind, graph: int, block: _Block, *, n: int, qm: int, fades: bool
 
 
 def _first_transmission(pair: Pair, sizes: _Sizes, turn: int) -> Link:
-    """Channels alternate from link to link, and so does a modulation one above the usual."""
+    """Channels alternate from link to link, and so does a modulation one above the usual.
+
+    The smallest blocks always get the usual modulation on AWGN, where their short cycles matter most.
+    """
     graph, rows = pair
     blocks = sizes.by_graph[graph]
     block = blocks[(rows - CORE_LAYERS) // 2 % len(blocks)]
     n = block.k + int((rows - 1 + sizes.last_row - _PUNCTURED_BLOCKS) * block.z)
-    qm = min(usual_qm(block.k / n) + 2 * ((rows // 4 + turn) % 2), _LARGEST_QM)
+    qm = usual_qm(block.k / n)
+    if sizes.kind == "smallest blocks":
+        return _link(sizes.kind, graph, block, n=n, qm=qm, fades=False)
+    qm = min(qm + 2 * ((rows // 4 + turn) % 2), _LARGEST_QM)
     return _link(sizes.kind, graph, block, n=n, qm=qm, fades=(rows + turn) % 2 == 1)
 
 
-def _retransmissions(pair: Pair) -> list[Link]:
+def _retransmissions(pair: Pair, blocks: dict[int, _Block]) -> list[Link]:
     """Those that land on this entry. Version 3 runs past the buffer's end, so it always uses every row."""
     graph, rows = pair
-    block, links = _RESENT[graph], []
+    block, links = blocks[graph], []
     n = (rows - _ROWS_BEFORE_VERSION_2[graph]) * block.z
     if block.k <= _HIGHEST_RATE * n:
         qm, fades = usual_qm(block.k / n), rows % 2 == 1

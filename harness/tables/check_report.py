@@ -11,13 +11,24 @@ from ..report.tables.table import Table, table_of
 from ..report.tables.writers import as_markdown
 from .check_links import MARGINS_DB, WATERFALL_DB
 from .checking import Check, LinkResult
-from .judging import Decoding, by_entry, first_transmissions, of_kind, points_of, pooled_curve, saving, totals
+from .judging import (
+    BLOCK_SIZES,
+    Decoding,
+    by_entry,
+    of_headline,
+    of_kind,
+    points_of,
+    pooled_curve,
+    saving,
+    totals,
+    with_signal,
+)
 from .selection import entries_text
-from .verdict import BLOCK_SIZES, Verdict, cost_name
+from .verdict import Verdict, cost_name
 
 _LEGEND = (
     "An entry is written as base graph:rows. A saving is against the stock receiver on the same frames, at "
-    "so many dB above the link's edge. Counts are over all SNRs, those just below the edge included."
+    "so many dB above the link's edge. Counts are over all SNRs, without the frames of closer looks."
 )
 
 
@@ -26,7 +37,7 @@ def write_check_report(folder: Path, check: Check, verdict: Verdict, command: st
     from ..report.figures.canvas import export
     from ..report.figures.draw_savings import draw_savings
 
-    page = folder / ("quick-checks.md" if check.depth.is_quick else "checks.md")
+    page = folder / ("quick-checks.md" if check.depth.name == "quick check" else "checks.md")
     picture = page.with_suffix(".png")
     write_file(picture, export(draw_savings(_curves(check), verdict.failed, cost_name(check)))["png"])
     settings = check.receiver._purpose._asdict() | {"demapper": check.receiver.demapper}
@@ -44,7 +55,7 @@ def write_check_report(folder: Path, check: Check, verdict: Verdict, command: st
 
 
 def _curves(check: Check) -> dict[str, dict[Pair, float]]:
-    entries = by_entry(first_transmissions(check.results))
+    entries = by_entry(of_headline(check.results))
     edge, highest = min(MARGINS_DB), max(MARGINS_DB)
     curves = {
         "Mean": {entry[0].pair: saving(entry) for entry in entries},
@@ -61,9 +72,9 @@ def _tables(check: Check) -> list[Table]:
     lines = {
         "By kind of link": [{"Links": kind} | _numbers(own, check) for kind, own in kinds.items()],
         "The mean BLER around the edge, from which the gains come": _waterfalls(check.results),
-        "By entry, without retransmissions": [
+        "By entry, on large and short blocks": [
             {"Entry": entries_text([entry[0].pair])} | _numbers(entry, check)
-            for entry in by_entry(first_transmissions(check.results))
+            for entry in by_entry(of_headline(check.results))
         ],
         "By link": [
             {
@@ -72,10 +83,14 @@ def _tables(check: Check) -> list[Table]:
                 "Edge, dB": f"{result.edge_db:.2f}",
             }
             | _numbers([result], check)
-            for result in check.results
+            for result in with_signal(check.results)
+        ],
+        "By entry, the blocks that pass with no signal": [
+            {"Entry": entries_text([entry[0].pair])} | _false_passes(entry)
+            for entry in by_entry(of_kind(check.results, "no signal"))
         ],
     }
-    return [table_of(title, own, schedulers=()) for title, own in lines.items()]
+    return [table_of(title, own, schedulers=()) for title, own in lines.items() if own]
 
 
 def _numbers(results: Sequence[LinkResult], check: Check) -> dict[str, str]:
@@ -92,6 +107,15 @@ def _numbers(results: Sequence[LinkResult], check: Check) -> dict[str, str]:
     if rule.stops_early:
         line |= {f"Wrongly passed, {name}": f"{own.wrongly_passed:,}" for name, own in counts.items()}
     return line
+
+
+def _false_passes(results: Sequence[LinkResult]) -> dict[str, str]:
+    points = points_of(results)
+    return {
+        "Frames": f"{sum(point.frames for point in points):,}",
+        "Stock": f"{totals(points, 'stock').wrongly_passed:,}",
+        "Table": f"{totals(points, 'table').wrongly_passed:,}",
+    }
 
 
 def _waterfalls(results: Sequence[LinkResult]) -> list[dict[str, str]]:

@@ -13,22 +13,28 @@ from ..model.receiver import Receiver
 from ..model.table import PAIRS, Pair, Table, entry_name
 from ..registry.problem import pose
 from ..registry.registry import Registry
-from .check_links import MARGINS_DB, WATERFALL_DB, Depth, Link, check_links
-from .completing import flawed_entries
+from .check_links import Depth, Link, check_links
+from .completing import flawed_entries, with_row_order
 from .entry_jobs import StoredJob, run_entries
+from .evidence import Point
 from .links import typical_code
-from .measuring import Assignment, Measured, Point, measure_entry
+from .measuring import Assignment, Measured, measure_entry
+from .status import CHECK_VERSION
 
-_CHECK_VERSION = 1
-"""Raise it when `measuring.py` comes to count or store anything else."""
 _STAND_IN_LIFTING_SIZE = 8
 
 
 class LinkResult(NamedTuple):
     pair: Pair
     link: Link
-    edge_db: float
+    edge_db: float | None
     points: list[Point]
+    closer: list[Point]
+
+    @property
+    def frames(self) -> int:
+        """All that were decoded, the closer looks included."""
+        return sum({point.above_edge_db: point.frames for point in self.points + self.closer}.values())
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +44,8 @@ class Check:
     results: list[LinkResult]
     flaws: dict[Pair, str]
     """The entries that were not decoded, since the receiver must not follow them, and why."""
+    in_row_order: list[Pair]
+    """The entries that do just what stock does."""
     missing: list[Pair]
     """Of all 82, those that the table lacks."""
     left_out: list[Pair]
@@ -62,12 +70,12 @@ def check_table(
     fields = made_for._asdict() | {"margin": table.margin}
     stand_in = typical_code(registry, PAIRS[0], _STAND_IN_LIFTING_SIZE)
     settings = pose(registry, stand_in, 0, receiver=receiver, seed=seed)
-    method = RESULTS_VERSION, _CHECK_VERSION, MARGINS_DB, WATERFALL_DB, depth.frame_edges, seed
+    method = RESULTS_VERSION, CHECK_VERSION, depth, seed
     judged_by = decoder.key, receiver._purpose._replace(decoder=None), receiver.demapper
 
     def plan(pair: Pair) -> StoredJob:
-        links = check_links(pair, depth)
-        assignment = Assignment(Table({pair: table[pair]}, fields, table.name), links, depth.frame_edges)
+        links = check_links(pair, depth, settings.stop_rule)
+        assignment = Assignment(Table({pair: table[pair]}, fields, table.name), links, depth)
         job = Job(entry_name(pair), measure_entry, settings, (assignment,), decoder.reads_files)
         return StoredJob(digest("table check", method, judged_by, fields, table[pair], links), job)
 
@@ -75,18 +83,20 @@ def check_table(
     for pair, result in run_entries(place, "checking", sound, plan):
         if not isinstance(result, Setback):
             for link, measured in zip(
-                check_links(pair, depth), map(Measured.from_stored, result), strict=True
+                check_links(pair, depth, settings.stop_rule), map(Measured.from_stored, result), strict=True
             ):
-                results.append(LinkResult(pair, link, measured.edge_db, measured.points))
+                results.append(LinkResult(pair, link, *measured))
         elif result.status == "skipped":
-            flaws[pair] = f"the entry for {entry_name(pair)} cannot be followed on {result.note}"
+            flaws[pair] = f"the entry for {entry_name(pair)} cannot be checked on {result.note}"
         else:
             raise PluginError(f"{entry_name(pair)}: {result.note}")
+    stock = with_row_order(table, sound)
     return Check(
         receiver,
         depth,
         results=sorted(results, key=lambda result: result.pair),
         flaws=dict(sorted(flaws.items())),
+        in_row_order=[pair for pair in sound if table[pair] == stock[pair]],
         missing=[pair for pair in PAIRS if pair not in table],
         left_out=[pair for pair in table if pair not in pairs],
     )

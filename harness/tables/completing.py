@@ -1,17 +1,38 @@
 """Make a table fit to hand out: it says what it is for, marks its tests, and has no flawed entry."""
 
-from ..errors import InputError
+from collections.abc import Iterable
+
+from ..errors import InputError, NotApplicable, PluginError
 from ..model.origin import Purpose
 from ..model.stop_rules import stop_rule
-from ..model.table import Pair, Table, TableEntry, flaws, iteration_ends
+from ..model.table import Pair, Table, TableEntry, flaws, iteration_ends, row_order_entry
+from ..registry.registry import Registry
 from .links import entry_blocks
+from .status import status_of, with_status
 
 
-def completed(table: Table, purpose: Purpose) -> Table:
-    """Raises InputError for an entry that a decoder must not follow."""
-    for flaw in flawed_entries(table, purpose).values():
+def completed(table: Table, registry: Registry) -> Table:
+    """A described table as it is exported: with its decoder's arithmetic, and the status of its check.
+
+    Raises InputError for an entry that a decoder must not follow.
+    """
+    refuse_flaws(table)
+    fields = table.fields | {"arithmetic": _arithmetic(table, registry)}
+    return with_status(Table(table, fields, table.name), status_of(table))
+
+
+def _arithmetic(table: Table, registry: Registry) -> str:
+    """A table can be converted where its decoder's plugin is not installed."""
+    try:
+        stated: str = registry.bind("decoder", table.fields["decoder"]).build().arithmetic
+    except (InputError, NotApplicable, PluginError):
+        stated = table.fields.get("arithmetic", "")
+    return stated or "not stated by the decoder"
+
+
+def refuse_flaws(table: Table) -> None:
+    for flaw in flawed_entries(table, table.stated_purpose).values():
         raise InputError(f"{table.name}: {flaw}")
-    return described(table, purpose)
 
 
 def flawed_entries(table: Table, purpose: Purpose) -> dict[Pair, str]:
@@ -28,6 +49,13 @@ def described(table: Table, purpose: Purpose) -> Table:
         "margin": table.margin
     }
     return Table(entries, named | settings | table.fields | settings, table.name)
+
+
+def with_row_order(table: Table, pairs: Iterable[Pair]) -> Table:
+    """A described table, with row order in place of these entries."""
+    iterations = table.fields["iterations"]
+    plain = {(graph, rows): row_order_entry(rows, iterations) for graph, rows in pairs}
+    return described(Table(table | plain, table.fields, table.name), table.stated_purpose)
 
 
 def _tests(pair: Pair, entry: TableEntry, purpose: Purpose) -> list[int] | None:

@@ -1,26 +1,20 @@
 """What the counts of a check show: savings, gains in dB, and the entries that are clearly worse."""
 
-import math
 from collections.abc import Iterable, Sequence
-from statistics import NormalDist, fmean, harmonic_mean
+from statistics import fmean, harmonic_mean
 from typing import Literal, NamedTuple, TypeAlias
 
 from ..campaign import crossings
 from ..campaign.statistics import grouped
-from ..model.table import PAIRS
+from ..model.table import Pair
 from .check_links import MARGINS_DB, WATERFALL_DB, Kind
-from .checking import LinkResult
-from .measuring import Outcome, Point
+from .checking import Check, LinkResult
+from .evidence import CHECK_LEVELS, HARMS, Harm, Levels, Outcome, Point, chance
 
 Decoding: TypeAlias = Literal["stock", "table", "core"]
 
-FALSE_ALARM = 0.01
-"""The most that the chance may be of failing a whole table that is nowhere worse than stock.
-
-Each of the 82 entries has an equal part of it, so its verdict does not depend on which others were checked.
-"""
-COST_TOLERANCE = 0.01
-"""Costs hardly vary far above the edge, so without this a trifle would count as clear."""
+BLOCK_SIZES: tuple[Kind, ...] = ("large blocks", "short blocks")
+"""Only these go into a headline: skipping rows makes a retransmission's saving far larger."""
 TARGET_BLER = 0.1
 
 
@@ -32,7 +26,7 @@ class Totals(NamedTuple):
 class Alarm(NamedTuple):
     """An entry that is clearly worse than stock."""
 
-    about: Literal["losses", "cost"]
+    harm: Harm
     result: LinkResult
     """The link on which that is clearest."""
     points: Sequence[Point]
@@ -51,9 +45,12 @@ def of_kind(results: Iterable[LinkResult], kind: Kind) -> list[LinkResult]:
     return [result for result in results if result.link.kind == kind]
 
 
-def first_transmissions(results: Iterable[LinkResult]) -> list[LinkResult]:
-    """Only these go into a headline: skipping rows makes a retransmission's saving far larger."""
-    return [result for result in results if result.link.kind != "retransmissions"]
+def of_headline(results: Iterable[LinkResult]) -> list[LinkResult]:
+    return [result for result in results if result.link.kind in BLOCK_SIZES]
+
+
+def with_signal(results: Iterable[LinkResult]) -> list[LinkResult]:
+    return [result for result in results if result.link.kind != "no signal"]
 
 
 def _outcome(point: Point, decoding: Decoding) -> Outcome:
@@ -93,41 +90,26 @@ def gain_db(results: Sequence[LinkResult], kind: Kind) -> crossings.Estimate:
     return crossings.gain(crossings.crossing(stock, TARGET_BLER), crossings.crossing(table, TARGET_BLER))
 
 
-def _chance_of_losses(points: Sequence[Point]) -> float:
-    """That a table as good as stock looks so bad: the sign test on the blocks that only one of them lost."""
-    from scipy.special import betainc
-
-    ours = sum(point.only_table_lost for point in points)
-    theirs = sum(point.only_stock_lost for point in points)
-    return float(betainc(ours, theirs + 1, 0.5)) if ours else 1.0
+def _pooled_points(result: LinkResult, harm: Harm) -> list[Point]:
+    """A link's cost is pooled over the SNRs of its headline saving."""
+    return [point for point in result.points if harm != "cost" or point.above_edge_db in MARGINS_DB]
 
 
-def _chance_of_cost(result: LinkResult) -> float:
-    """The same for the link's mean saving, which is close to normal."""
-    points = [point for point in result.points if point.above_edge_db in MARGINS_DB]
-    variances = [point.cost_difference_variance / point.frames / point.stock.cost**2 for point in points]
-    error, excess = math.sqrt(sum(variances)) / len(points), -saving([result]) - COST_TOLERANCE
-    return NormalDist(0, error).cdf(-excess) if error else float(excess <= 0)
+def _alarm(results: Sequence[LinkResult], harm: Harm, levels: Levels) -> Alarm | None:
+    """The entry is tested at each SNR, since a gain can hide a floor, and over each link and all of them."""
+    singles = [Alarm(harm, result, [point]) for result in results for point in result.points + result.closer]
+    links = [Alarm(harm, result, _pooled_points(result, harm)) for result in results]
+    worst_single, worst_link = (min(own, key=lambda a: chance(a.points, harm)) for own in (singles, links))
+    if chance(worst_single.points, harm) <= levels.single:
+        return worst_single
+    over_all_links = 1.0 if harm == "cost" else chance(points_of(with_signal(results)), harm)
+    return worst_link if min(chance(worst_link.points, harm), over_all_links) <= levels.pooled else None
 
 
-def _entry_alarms(results: Sequence[LinkResult]) -> list[Alarm]:
-    """Losses are tested at each SNR, over each link and over the entry, since a gain can hide a floor."""
-    suspects = [
-        Alarm("losses", result, points)
-        for result in results
-        for points in (result.points, *([point] for point in result.points))
-    ]
-    test_count = len(suspects) + 1 + len(results)
-    level = FALSE_ALARM / len(PAIRS) / test_count
-    lossiest = min(suspects, key=lambda suspect: _chance_of_losses(suspect.points))
-    dearest = min(results, key=lambda result: (_chance_of_cost(result), saving([result])))
-    found = []
-    if min(_chance_of_losses(lossiest.points), _chance_of_losses(points_of(results))) <= level:
-        found.append(lossiest)
-    if _chance_of_cost(dearest) <= level:
-        found.append(Alarm("cost", dearest, dearest.points))
-    return found
+def alarms(results: Iterable[LinkResult], levels: Levels = CHECK_LEVELS) -> list[Alarm]:
+    """For each entry, one for each way in which it is clearly worse than stock."""
+    return [alarm for own in by_entry(results) for harm in HARMS if (alarm := _alarm(own, harm, levels))]
 
 
-def alarms(results: Iterable[LinkResult]) -> list[Alarm]:
-    return [alarm for own in by_entry(results) for alarm in _entry_alarms(own)]
+def failed_entries(check: Check) -> set[Pair]:
+    return {*check.flaws, *(alarm.result.pair for alarm in alarms(check.results))}

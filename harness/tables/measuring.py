@@ -1,7 +1,8 @@
 """Decode the same frames under a table's entry and under the stock receiver. Workers do this."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from statistics import geometric_mean
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,52 +14,30 @@ from ..digest import generator
 from ..model.groups import BLOCK
 from ..model.schedule import Schedule
 from ..model.table import Table
-from ..registry.problem import Problem
+from ..registry.problem import DEFAULT_CHANNEL, Problem
 from ..registry.receiver_limits import as_followed
-from .check_links import MARGINS_DB, WATERFALL_DB, Link
+from .check_links import MARGINS_DB, NOISES, Depth, Link, Sample, samples
+from .evidence import HARMS, Outcome, Point, Split, chance, deserves_closer_look
+from .no_signal import decode_noise
 
-_MOST_FRAMES = 4096
-_SHARE_ABOVE_WATERFALL = 0.25
-"""Of the frames. A mean cost needs fewer than a count of lost blocks does."""
-
-
-class Outcome(NamedTuple):
-    """Of the frames at one SNR under one schedule."""
-
-    cost: float
-    """The mean."""
-    lost: int
-    wrongly_passed: int
-    """Those of the lost blocks that passed the stop rule's test."""
-
-
-class Point(NamedTuple):
-    above_edge_db: float
-    frames: int
-    stock: Outcome
-    table: Outcome
-    core: Outcome | None
-    """The table with only the core rows tested, where the receiver tests them all."""
-    only_stock_lost: int
-    only_table_lost: int
-    cost_difference_variance: float
-    """Over the frames, of the table's cost less stock's."""
-
-    @classmethod
-    def from_stored(cls, values: Iterable[Any]) -> Self:
-        return cls._make(Outcome(*value) if isinstance(value, list | tuple) else value for value in values)
+_GROWTH = 4
+"""Each closer look multiplies the frames at an SNR by this."""
 
 
 class Measured(NamedTuple):
-    """One link."""
+    """The frames of one link."""
 
-    edge_db: float
+    edge_db: float | None
+    """None with no signal."""
     points: list[Point]
+    """Their frames were fixed beforehand, so they can be pooled."""
+    closer: list[Point]
+    """Some of the points again, with further frames counted in."""
 
     @classmethod
     def from_stored(cls, values: Iterable[Any]) -> Self:
-        edge_db, points = values
-        return cls(edge_db, [Point.from_stored(point) for point in points])
+        edge_db, points, closer = values
+        return cls(edge_db, list(map(Point.from_stored, points)), list(map(Point.from_stored, closer)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,27 +46,15 @@ class Assignment:
 
     table: Table
     links: list[Link]
-    frame_edges: float
-
-
-class _Decoded(NamedTuple):
-    costs: NDArray[np.float64]
-    is_lost: NDArray[np.bool_]
-    has_passed: NDArray[np.bool_]
-
-    @property
-    def outcome(self) -> Outcome:
-        wrongly_passed = self.is_lost & self.has_passed
-        return Outcome(float(self.costs.mean()), int(self.is_lost.sum()), int(wrongly_passed.sum()))
+    depth: Depth
 
 
 def measure_entry(context: Context, settings: Problem, assignment: Assignment) -> list[Measured] | Setback:
-    """`settings` is the receiver's problem on any code."""
+    """The results on each link. `settings` is the receiver's problem on any code."""
 
     def measure(link: Link) -> Measured:
-        code = context.registry.bind("code", link.code).build()
-        problem = dataclasses.replace(settings, code=code, channel=link.channel, _registry=context.registry)
-        return _measure_link(problem, link, assignment)
+        trial = LinkTrial(settings._afresh(_registry=context.registry), link, assignment.depth)
+        return trial.measure(assignment.table)
 
     results = []
     for link in assignment.links:
@@ -98,39 +65,114 @@ def measure_entry(context: Context, settings: Problem, assignment: Assignment) -
     return results
 
 
-def _measure_link(problem: Problem, link: Link, assignment: Assignment) -> Measured:
-    from ..search import edge_snr
+class _Decoded(NamedTuple):
+    """One value for each frame."""
 
-    stock = Schedule.periodic(np.arange(problem.code.checks))
-    ours = as_followed(problem, problem.look_up(assignment.table))
-    core_test = with_core_test(problem, ours) if problem.stop_rule.stops_on_whole_syndrome else None
-    edge_db, points = edge_snr(problem), []
-    waterfall_frames = min(assignment.frame_edges / problem.code.edges, _MOST_FRAMES)
-    for above_db in sorted({*WATERFALL_DB[link.kind], *MARGINS_DB}):
-        share = 1 if above_db in WATERFALL_DB[link.kind] else _SHARE_ABOVE_WATERFALL
-        frames, snr_db = BLOCK * max(round(share * waterfall_frames / BLOCK), 1), edge_db + above_db
-        by_stock, by_table = _decode(problem, snr_db, frames, stock, ours)
-        by_core = _decode(core_test.problem, snr_db, frames, core_test.schedule) if core_test else []
-        point = Point(
+    costs: NDArray[np.float64]
+    is_lost: NDArray[np.bool_]
+    is_wrongly_passed: NDArray[np.bool_]
+
+    @classmethod
+    def joined(cls, *parts: "_Decoded") -> Self:
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+
+    @property
+    def outcome(self) -> Outcome:
+        return Outcome(float(self.costs.mean()), int(self.is_lost.sum()), int(self.is_wrongly_passed.sum()))
+
+
+def _split(by_stock: NDArray[np.bool_], by_table: NDArray[np.bool_]) -> Split:
+    return Split(only_stock=int((by_stock & ~by_table).sum()), only_table=int((by_table & ~by_stock).sum()))
+
+
+class LinkTrial:
+    """A link with its edge, on which tables can be compared with stock."""
+
+    def __init__(self, settings: Problem, link: Link, depth: Depth) -> None:
+        from ..search import edge_snr
+
+        self.link, self._depth, self._has_signal = link, depth, link.kind != "no signal"
+        code = settings._plugins.bind("code", link.code).build()
+        channel = link.channel if self._has_signal else DEFAULT_CHANNEL
+        self.problem = dataclasses.replace(settings, code=code, channel=channel)
+        self._stock = Schedule.periodic(np.arange(code.checks))
+        self._edge_db = edge_snr(self.problem) if self._has_signal else None
+
+    def measure(self, table: Table) -> Measured:
+        ours = self.schedule(table)
+        has_core_test = self.problem.stop_rule.stops_on_whole_syndrome and self._depth.name != "design"
+        core_test = with_core_test(self.problem, ours) if has_core_test else None
+        measured = Measured(self._edge_db, points=[], closer=[])
+        for sample in samples(self.link.kind, self.problem.code.edges, self._depth):
+            point, *closer = self._looks(ours, sample)
+            if core_test:
+                (by_core,) = self._decode(core_test.problem, [core_test.schedule], sample, look=0)
+                point = point._replace(core=by_core.outcome)
+            measured.points.append(point)
+            measured.closer.extend(closer[-1:])
+            if self._is_settled([point, *closer][-1]):
+                break
+        return measured
+
+    def schedule(self, table: Table) -> Schedule:
+        return as_followed(self.problem, self.problem.look_up(table))
+
+    def mean_cost(self, table: Table) -> float:
+        """The table's cost over the SNRs of a headline saving, on a few frames."""
+        few = (Sample(above_db, BLOCK, closer_looks=0) for above_db in MARGINS_DB)
+        decoded = (self._decode(self.problem, [self.schedule(table)], sample, look=0) for sample in few)
+        return geometric_mean(own.outcome.cost for (own,) in decoded)
+
+    def _looks(self, ours: Schedule, sample: Sample) -> Iterator[Point]:
+        """The point after its first frames, and after each closer look that it deserves."""
+        by_stock, by_table = self._decode(self.problem, [self._stock, ours], sample, look=0)
+        yield (point := self._point(sample.above_edge_db, by_stock, by_table))
+        for look in range(1, sample.closer_looks + 1):
+            most_growth = _GROWTH ** (sample.closer_looks + 1 - look)
+            if self._is_settled(point) or not deserves_closer_look(
+                point, most_growth, self._depth.levels.single
+            ):
+                return
+            more = sample._replace(frames=(_GROWTH - 1) * point.frames)
+            more_stock, more_table = self._decode(self.problem, [self._stock, ours], more, look)
+            by_stock, by_table = _Decoded.joined(by_stock, more_stock), _Decoded.joined(by_table, more_table)
+            yield (point := self._point(sample.above_edge_db, by_stock, by_table))
+
+    def _is_settled(self, point: Point) -> bool:
+        """A check names every harm, whereas one is enough for a design to give up a candidate."""
+        level = self._depth.levels.single
+        return self._depth.name == "design" and any(chance([point], harm) <= level for harm in HARMS)
+
+    def _point(self, above_db: float, by_stock: _Decoded, by_table: _Decoded) -> Point:
+        is_cost_judged = self._has_signal and above_db >= 0
+        variance = float(np.var(by_table.costs - by_stock.costs, ddof=1))
+        return Point(
             above_edge_db=above_db,
-            frames=frames,
+            frames=len(by_stock.costs),
             stock=by_stock.outcome,
             table=by_table.outcome,
-            core=next((decoded.outcome for decoded in by_core), None),
-            only_stock_lost=int((by_stock.is_lost & ~by_table.is_lost).sum()),
-            only_table_lost=int((by_table.is_lost & ~by_stock.is_lost).sum()),
-            cost_difference_variance=float(np.var(by_table.costs - by_stock.costs, ddof=1)),
+            core=None,
+            lost=_split(by_stock.is_lost, by_table.is_lost),
+            wrongly_passed=_split(by_stock.is_wrongly_passed, by_table.is_wrongly_passed),
+            cost_difference_variance=variance if is_cost_judged else None,
         )
-        points.append(point)
-    return Measured(edge_db, points)
 
-
-def _decode(problem: Problem, snr_db: float, frames: int, *schedules: Schedule) -> list[_Decoded]:
-    """The frames depend on the link, the SNR and the seed alone, and no design ever draws them."""
-    at_snr = dataclasses.replace(problem, snr_db=snr_db)
-    own_stream = generator("table check", problem.seed, problem.code.digest, at_snr.snr_db)
-    results = at_snr._afresh(rng=own_stream).simulate(*schedules, frames=frames)
-    return [
-        _Decoded(problem.prices.of_frames(schedule, result), result.bit_errors > 0, result.success)
-        for schedule, result in zip(schedules, results, strict=True)
-    ]
+    def _decode(
+        self, problem: Problem, schedules: Sequence[Schedule], sample: Sample, look: int
+    ) -> list[_Decoded]:
+        """The frames depend on the link, the SNR and the seed alone, and no search ever draws them."""
+        above_db, frames = sample.above_edge_db, sample.frames
+        rng = generator("table check", problem.seed, problem.code.digest, self.link.channel, above_db, look)
+        if self._edge_db is None:
+            results = decode_noise(problem, schedules, NOISES[self.link.channel], frames, rng)
+        else:
+            at_snr = dataclasses.replace(problem, snr_db=self._edge_db + above_db)
+            results = at_snr._afresh(rng=rng).simulate(*schedules, frames=frames)
+        return [
+            _Decoded(
+                costs=problem.prices.of_frames(schedule, result),
+                is_lost=result.bit_errors > 0,
+                is_wrongly_passed=result.success & ((result.bit_errors > 0) | (self._edge_db is None)),
+            )
+            for schedule, result in zip(schedules, results, strict=True)
+        ]

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from ..errors import InputError
 from ..model.code import CORE_LAYERS
 from ..model.table import MOST_ROWS, Pair, Table
+from .status import status_of, with_status
 
 _RANGE = re.compile(r"\s*(?P<graph>[12]):(?P<first>[0-9]{1,9})(?:[-–](?P<last>[0-9]{1,9}))?\s*")
 
@@ -41,4 +42,6 @@ def entries_text(pairs: Iterable[Pair]) -> str:
 
 
 def only_entries(table: Table, pairs: Iterable[Pair]) -> Table:
-    return Table({pair: table[pair] for pair in pairs if pair in table}, table.fields, table.name)
+    """A part of a table, which keeps the status of the whole."""
+    part = Table({pair: table[pair] for pair in pairs if pair in table}, table.fields, table.name)
+    return with_status(part, status_of(table))

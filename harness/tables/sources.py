@@ -24,6 +24,8 @@ class Source(NamedTuple):
     """It states what it was made for, and may have flawed entries. None if one must be designed."""
     path: Path | None = None
     why_none: str = ""
+    is_for_receiver: bool = True
+    """Whether the table was made for just these settings. Only then can a check pass it."""
 
 
 def named_receiver(registry: Registry, name: str, flags: dict[str, Any]) -> Receiver:
@@ -61,7 +63,7 @@ def table_from_file(registry: Registry, path: Path, name: str | None, flags: dic
         warnings.warn(caveat, stacklevel=2)
     if differing := _other_demapper(table, receiver, receiver):
         warnings.warn(f"the table was made for {differing}", stacklevel=2)
-    return Source(receiver, described(table, made_for), path)
+    return Source(receiver, described(table, made_for), path, is_for_receiver=not (caveat or differing))
 
 
 def _made_for(registry: Registry, table: Table, if_unsaid: Receiver | None) -> Purpose:

@@ -1,30 +1,34 @@
 """A check's verdict, in words."""
 
 from collections.abc import Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 from ..campaign.crossings import Estimate
 from ..model.stop_rules import stop_rule
 from ..model.table import Pair, entry_name
 from ..report.wording import count
-from .check_links import MARGINS_DB, Kind
+from .check_links import MARGINS_DB, Link
 from .checking import Check, LinkResult
+from .evidence import split_of
 from .judging import (
+    BLOCK_SIZES,
     TARGET_BLER,
     Alarm,
     Decoding,
     alarms,
     by_entry,
-    first_transmissions,
+    failed_entries,
     gain_db,
+    of_headline,
     of_kind,
     points_of,
     saving,
     totals,
+    with_signal,
 )
+from .no_signal import WEAKENED_CRC_BITS
 from .selection import entries_text
-
-BLOCK_SIZES: tuple[Kind, ...] = ("large blocks", "short blocks")
 
 
 class Verdict(NamedTuple):
@@ -42,9 +46,17 @@ def cost_name(check: Check) -> str:
 def verdict_on(check: Check) -> Verdict:
     summary, found = [_scope(check)], alarms(check.results)
     if check.results:
-        summary += [_savings(check), _gains(check.results), _losses(check), _worst_entry(check.results)]
+        summary += [_savings(check), _hardware(check), _gains(check.results), _losses(check)]
+        if of_kind(check.results, "no signal"):
+            summary.append(_no_signal(check))
+        summary.append(_worst_entry(check.results))
         if stop_rule(check.receiver.stop).stops_on_whole_syndrome:
             summary.append(_core_only(check))
+    if check.in_row_order:
+        summary.append(
+            f"Row order: {_entry_count(len(check.in_row_order))} ({entries_text(check.in_row_order)}), "
+            "where nothing is saved. A design keeps row order where it finds nothing better that is safe."
+        )
     if check.missing:
         summary.append(
             f"Missing: the table lacks {_entry_count(len(check.missing))} ({entries_text(check.missing)}). "
@@ -52,11 +64,8 @@ def verdict_on(check: Check) -> Verdict:
         )
     failures = [f"Flawed: {flaw}." for flaw in check.flaws.values()]
     failures += [_failure(alarm, check) for alarm in found]
-    failed = {*check.flaws, *(alarm.result.pair for alarm in found)}
-    conclusion = _conclusion(failed)
-    if check.depth.is_quick:
-        conclusion += " This was a quick check, which finds only gross faults."
-    return Verdict(summary, failures, conclusion, failed)
+    failed = failed_entries(check)
+    return Verdict(summary, failures, _conclusion(failed, check), failed)
 
 
 def _entry_count(number: int) -> str:
@@ -64,10 +73,10 @@ def _entry_count(number: int) -> str:
 
 
 def _scope(check: Check) -> str:
-    frames = sum(point.frames for point in points_of(check.results))
+    frames = sum(result.frames for result in check.results)
     entries = len(by_entry(check.results)) + len(check.flaws)
     text = (
-        f"{'Quick check' if check.depth.is_quick else 'Check'} of {_entry_count(entries)} against the stock "
+        f"{check.depth.name.capitalize()} of {_entry_count(entries)} against the stock "
         f"receiver (row order), on {count(len(check.results), 'link')} and {count(frames, 'frame')}. "
         "A link's edge is the SNR at which stock loses one block in ten."
     )
@@ -75,7 +84,7 @@ def _scope(check: Check) -> str:
 
 
 def _savings(check: Check) -> str:
-    first = first_transmissions(check.results)
+    first = of_headline(check.results)
     edge, highest = min(MARGINS_DB), max(MARGINS_DB)
     sizes = " and ".join(f"{saving(of_kind(first, kind)):.1%} on {kind}" for kind in BLOCK_SIZES)
     text = (
@@ -85,6 +94,17 @@ def _savings(check: Check) -> str:
     if resent := of_kind(check.results, "retransmissions"):
         text += f" Retransmissions, where rows without a parity bit are skipped, save {saving(resent):.1%}."
     return text
+
+
+def _hardware(check: Check) -> str:
+    if latency := check.receiver.latency:
+        fitting = f"a pipeline that takes one Z × Z block a cycle, with a latency of {latency}"
+    else:
+        fitting = "a decoder whose time grows with the blocks that it updates, such as software"
+    return (
+        f"Hardware: the saving holds for {fitting}. A decoder that merges orthogonal rows into one cycle "
+        "can be slower with this table than in row order."
+    )
 
 
 def _decibels(gain: Estimate) -> str:
@@ -102,9 +122,9 @@ def _gains(results: Sequence[LinkResult]) -> str:
 
 
 def _losses(check: Check) -> str:
-    points = points_of(check.results)
+    points = points_of(with_signal(check.results))
     stock, table = totals(points, "stock"), totals(points, "table")
-    rescued, spoilt = sum(p.only_stock_lost for p in points), sum(p.only_table_lost for p in points)
+    rescued, spoilt = split_of(points, "losses")
     text = (
         f"Lost blocks: {table.lost:,} against stock's {stock.lost:,}. The table decodes {rescued:,} that "
         f"stock loses, and loses {spoilt:,} that stock decodes."
@@ -116,11 +136,25 @@ def _losses(check: Check) -> str:
     return text
 
 
+def _passed_test(check: Check, link: Link) -> str:
+    is_weakened = link.kind == "no signal" and stop_rule(check.receiver.stop).reads_payload
+    return f"{WEAKENED_CRC_BITS} bits of the CRC" if is_weakened else "the test"
+
+
+def _no_signal(check: Check) -> str:
+    results = of_kind(check.results, "no signal")
+    stock, table = totals(points_of(results), "stock"), totals(points_of(results), "table")
+    return (
+        f"No signal: in noise or another user's signal, {count(table.wrongly_passed, 'block')} passed "
+        f"{_passed_test(check, results[0].link)}, against stock's {stock.wrongly_passed:,}."
+    )
+
+
 def _worst_entry(results: Sequence[LinkResult]) -> str:
     def lost(entry: Sequence[LinkResult], decoding: Decoding) -> int:
         return totals(points_of(entry), decoding).lost
 
-    dearest = min(by_entry(first_transmissions(results)), key=saving)
+    dearest = min(by_entry(of_headline(results)), key=saving)
     lossiest = max(by_entry(results), key=lambda entry: lost(entry, "table") / max(lost(entry, "stock"), 1))
     return (
         f"Worst entry: by cost, {entry_name(dearest[0].pair)}, which saves {saving(dearest):.1%}; by lost "
@@ -130,7 +164,7 @@ def _worst_entry(results: Sequence[LinkResult]) -> str:
 
 
 def _core_only(check: Check) -> str:
-    first, points = first_transmissions(check.results), points_of(check.results)
+    first, points = of_headline(check.results), points_of(with_signal(check.results))
     whole, core = totals(points, "table"), totals(points, "core")
     return (
         f"Testing only the core (rows 0 to 3), this table would save {saving(first, decoding='core'):.1%} of "
@@ -142,19 +176,31 @@ def _core_only(check: Check) -> str:
 
 def _failure(alarm: Alarm, check: Check) -> str:
     result, points = alarm.result, alarm.points
-    lowest, highest = (result.edge_db + pick(p.above_edge_db for p in points) for pick in (min, max))
-    if alarm.about == "cost":
-        lowest, what = result.edge_db, f"needs {-saving([result]):.1%} more {cost_name(check)} than stock"
+    stock, table = totals(points, "stock"), totals(points, "table")
+    frames = sum(point.frames for point in points)
+    if alarm.harm == "cost":
+        excess = fmean(point.table.cost / point.stock.cost - 1 for point in points)
+        what = f"needs {excess:.1%} more {cost_name(check)} than stock"
+    elif alarm.harm == "losses":
+        what = f"loses {table.lost:,} of {frames:,} blocks where stock loses {stock.lost:,},"
     else:
         what = (
-            f"loses {totals(points, 'table').lost:,} of {sum(point.frames for point in points):,} blocks "
-            f"where stock loses {totals(points, 'stock').lost:,},"
+            f"lets {table.wrongly_passed:,} wrong blocks in {frames:,} pass "
+            f"{_passed_test(check, result.link)} where stock lets {stock.wrongly_passed:,},"
         )
-    levels = f"at {lowest:.2f} dB" if lowest == highest else f"from {lowest:.2f} to {highest:.2f} dB"
-    return f"Clearly worse: the entry for {entry_name(result.pair)} {what} with {result.link} {levels}."
+    return f"Clearly worse: the entry for {entry_name(result.pair)} {what} with {result.link}{_snrs(alarm)}."
 
 
-def _conclusion(failed: set[Pair]) -> str:
-    if not failed:
-        return "Passed: no entry is clearly worse than stock."
-    return f"Failed: {_entry_count(len(failed))} ({entries_text(failed)})."
+def _snrs(alarm: Alarm) -> str:
+    if alarm.result.edge_db is None:
+        return ""
+    snrs = [alarm.result.edge_db + point.above_edge_db for point in alarm.points]
+    return f" at {snrs[0]:.2f} dB" if len(snrs) == 1 else f" from {min(snrs):.2f} to {max(snrs):.2f} dB"
+
+
+def _conclusion(failed: set[Pair], check: Check) -> str:
+    if failed:
+        return f"Failed: {_entry_count(len(failed))} ({entries_text(failed)})."
+    if check.depth.name == "quick check":
+        return "No fault was found. This was a quick check, which finds only gross faults."
+    return "Passed: no entry is clearly worse than stock."

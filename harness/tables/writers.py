@@ -6,11 +6,12 @@ import re
 from ..files.schedule_writers import c_array, c_literal, check_c_name
 from ..files.tables import FORMAT_VERSION
 from ..model.origin import Purpose
+from ..model.stop_tests import MOST_EARLY_CRCS, early_margins
 from ..model.table import MOST_ROWS, PAIRS, Table, TableEntry
 from .links import blocks_of_rows
 
 TEST_FLAG = 0x80
-_STATED_FIELDS = ("receiver", *Purpose._fields, "margin", "generator", "command")
+_STATED_FIELDS = ("receiver", *Purpose._fields, "margin", "arithmetic", "check", "generator", "command")
 _FIRST_OF_GRAPH_2 = PAIRS.index((2, 4))
 _ADDRESS_BYTES = 3
 """Enough for 82 entries of the greatest length that a table file may have."""
@@ -29,10 +30,14 @@ def as_json(table: Table) -> str:
 
 
 def packed_steps(table: Table) -> tuple[list[int], list[int]]:
-    """Where each of the 82 entries starts, then their end; and a byte for each step."""
+    """Where each of the 82 entries starts, then their end; and a byte for each step.
+
+    An export has one margin for all entries. Row order must do without it, so it is then left empty.
+    """
     starts, steps = [0], list[int]()
     for pair in PAIRS:
-        entry = table.get(pair, TableEntry([], None))
+        is_written = pair in table and table.margin_of(pair) == table.margin
+        entry = table[pair] if is_written else TableEntry([], None)
         tested = set(entry.tests or ())
         steps += [layer | TEST_FLAG * (place in tested) for place, layer in enumerate(entry.layers)]
         starts.append(len(steps))
@@ -52,6 +57,9 @@ def as_c(table: Table, name: str) -> str:
             for key in _STATED_FIELDS
             if key in table.fields
         ),
+        "/* Under a margin, a block's CRC may be computed so often before the last test. */",
+        f"#define {prefix}_EARLY_CRCS(iterations) "
+        f"((iterations) > {MOST_EARLY_CRCS} ? {MOST_EARLY_CRCS} : (iterations) - 1)",
         "",
         "/* The entry for base graph 1 with 4 to 46 rows in use, or 2 with 4 to 42. */",
         f"#define {prefix}_ENTRY(bg, rows) (((bg) == 1 ? 0 : {_FIRST_OF_GRAPH_2}) + (rows) - 4)",
@@ -106,13 +114,24 @@ def _rom_comments(table: Table, depth: int) -> list[str]:
         "A step updates the layer in bits 6 to 0, and then makes the stop rule's test if bit 7 is 1.",
         "",
         "What the table was made for. Under any other setting it can be slower, or lose blocks.",
-        *(f"{key}: {_comment_text(table.fields[key])}" for key in _STATED_FIELDS if key in table.fields),
+        *statements(table),
     ]
+
+
+def statements(table: Table) -> list[str]:
+    """Lines for a comment, which say what the table was made for and whether it passed its check."""
+    lines = [f"{key}: {_comment_text(table.fields[key])}" for key in _STATED_FIELDS if key in table.fields]
+    if table.margin > 1:
+        margins = early_margins(table.margin, table.fields["iterations"])
+        lines.append(
+            f"Under CRC 16, a block gets one CRC at each of the margins {list(margins)}, and the last test."
+        )
+    return lines
 
 
 def _comment_text(value: object) -> str:
     """JSON on one line of ASCII, without the marks that a lax reader might take for syntax."""
-    return re.sub("[;*@]", lambda mark: f"\\u{ord(mark.group()):04x}", json.dumps(value))
+    return re.sub("[;*@?]", lambda mark: f"\\u{ord(mark.group()):04x}", json.dumps(value))
 
 
 def as_format(table: Table, form: str, c_name: str) -> str:

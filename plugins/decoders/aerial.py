@@ -31,4 +31,6 @@ def _for_code(code: Code) -> Decoder:
 
 def aerial() -> Decoder:
     """Min-sum with NVIDIA Aerial's scale for the number of rows. 5G codes only."""
-    return dataclasses.replace(min_sum(), for_code=_for_code)
+    scales = " and ".join(f"{hundredths} on base graph {graph}" for graph, hundredths in _SCALES.items())
+    arithmetic = f"offset 0, in floating point. The scale in hundredths, for 4, 5, ... rows, is {scales}"
+    return dataclasses.replace(min_sum(), for_code=_for_code, arithmetic=arithmetic)

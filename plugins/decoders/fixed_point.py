@@ -201,6 +201,17 @@ def fixed_point_min_sum(
     )
     lane_bits = min(bits for bits in _LANES if bits >= widths.posterior)
     if (widths.posterior, widths.message, saturation) == (lane_bits, lane_bits - 1, "compensated"):
-        return replace(_LANES[lane_bits].filled, options=options)
-    _require_messages(options)
-    return replace(_LANES[lane_bits].general, options=options)
+        decoder = _LANES[lane_bits].filled
+    else:
+        _require_messages(options)
+        decoder = _LANES[lane_bits].general
+    return replace(decoder, options=options, arithmetic=_arithmetic(options))
+
+
+def _arithmetic(options: _Options) -> str:
+    whole = 2**_SCALE_BITS
+    return (
+        f"scale {options.scale}/{whole}, offset {options.offset}: "
+        f"max(floor(({options.scale} m + {whole // 2}) / {whole}) - {options.offset}, 0), "
+        f"with {options.units_per_llr:g} units to an LLR of 1"
+    )

@@ -51,7 +51,8 @@ def min_sum(
     }
     if option := next(filter(is_given.get, is_given), None):
         raise InputError(f"{option} is for fixed point, so it needs bits from 4 to 16")
-    return Decoder(_rule, (scale, offset), unroll=True)
+    arithmetic = f"scale {scale:g}, offset {offset:g}: max({scale:g} m - {offset:g}, 0), in floating point"
+    return Decoder(_rule, (scale, offset), unroll=True, arithmetic=arithmetic)
 
 
 vars(min_sum)["__later_options__"] = ("message_bits", "input_bits", "saturation")

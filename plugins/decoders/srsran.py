@@ -67,4 +67,8 @@ def _for_code(code: Code) -> Decoder:
 
 def srsran() -> Decoder:
     """srsRAN Project's 8-bit min-sum, bit for bit."""
-    return dataclasses.replace(_DECODER, for_code=_for_code)
+    arithmetic = (
+        "scale 52428/65536, offset 0: floor(52428 m / 65536), "
+        "with 5 units to an LLR of 1 up to QPSK, and 6 above"
+    )
+    return dataclasses.replace(_DECODER, for_code=_for_code, arithmetic=arithmetic)

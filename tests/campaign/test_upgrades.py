@@ -1,6 +1,7 @@
 """What an upgrade, or an edit, does to a store."""
 
 import json
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -54,6 +55,40 @@ def test_the_files_of_release_0_2_0_open_and_resume(cli, tmp_path, decoded):
     settings = {"receiver": "srsran", "iterations": 2, "snr_db": 6, "frames": 64}
     rows = harness.compare(code, ["core-last", "table:path=table.json"], **settings)
     assert (len(harness.read_table("table.json")), rows.cost[0], rows.note[1]) == (82, rows.cost[1], "")
+
+
+def test_the_files_of_release_0_3_0_open_and_only_results_under_a_margin_start_afresh(cli, tmp_path, decoded):
+    """That release wrote all these files, and had no limit on a frame's CRCs. Never regenerate them."""
+    shutil.copytree(RELEASED.with_name("release-0.3.0"), tmp_path, dirs_exist_ok=True)
+    before = json.loads(Path("rows.json").read_text())
+
+    def changed(*command):
+        rows = cli(*command, "--out", ".", "--format", "json").rows()
+        assert len(rows) == len(before) == 18
+        others = (row for row in rows if {name: row[name] for name in before[0]} not in before)
+        return {(row["label"], row["scheduler"]) for row in others}
+
+    assert changed("report") == set()
+    schedulers = [word for name in ("lbp", "core-last", "table") for word in ("--scheduler", name)]
+    assert changed("run", "--suite", "suite.toml", *schedulers) == {("margin", "table")}
+    assert decoded() == 2 * 300
+
+    schedule = harness.read_schedule("schedule.json", harness.load_code("nr:tbs=104,mcs=9"))
+    assert (len(schedule), len(schedule.tests), schedule.margin) == (720, 19, 3)
+
+
+def test_the_exports_of_release_0_3_0_keep_their_code_and_words(cli, tmp_path):
+    shutil.copytree(RELEASED.with_name("release-0.3.0"), tmp_path, dirs_exist_ok=True)
+    for name in "table.h", "table.mem":
+        assert cli("table", "--from", "table.json", "--out", f"new/{name}").status == 0
+    assert cli("decoder", "--out", "new").status == 0
+
+    def code_lines(path):
+        return re.sub(r"/\*.*?\*/|//[^\n]*", "", path.read_text(), flags=re.DOTALL).strip().splitlines()
+
+    for name in "table.mem", "ldpc_nr.h":
+        assert code_lines(Path("new", name)) == code_lines(Path(name))
+    assert set(code_lines(Path("new/table.h"))) >= set(code_lines(Path("table.h")))
 
 
 def only_dynamic(design):

@@ -162,6 +162,22 @@ def test_it_compiles_without_a_warning(compiler, flags, files, tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
 
 
+def test_loud_noise_passes_no_more_often_than_in_row_order(files, tmp_path):
+    """A table without the limit on CRCs passes over twice as many as row order."""
+    require("cc", cpu_feature="avx2")
+    code, rng = harness.load_code("nr:bg=2,k=72,n=480,qm=2,crc=16"), np.random.default_rng(0)
+    passed = {False: 0, True: 0}
+    with running([build(files, ["cc", "-O2", "-mavx2"], tmp_path)]) as driver:
+        for _ in range(20):
+            buffers = np.zeros((25_000, 50 * code.z), np.int8)
+            noise = 40 * rng.standard_normal((len(buffers), code.n), np.float32)
+            buffers[:, code.lifted_columns[code.copies > 0] - 2 * code.z] = np.rint(noise.clip(-120, 120))
+            for uses_table in passed:
+                results = driver.decode(code, buffers, iterations=6, uses_table=uses_table).results
+                passed[uses_table] += np.count_nonzero(results)
+    assert 0 < passed[True] <= passed[False]
+
+
 def test_seeded_fuzzing_under_the_sanitizers(files, tmp_path):
     require("clang")
     compiler = ["clang", *SANITIZERS.split(), *["-mavx2"] * bool(CPU.get("avx2"))]

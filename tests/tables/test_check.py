@@ -9,20 +9,30 @@ import pytest
 from distributed import LocalCluster
 
 import harness
+from harness.model.stop_rules import stop_rule
 from harness.model.table import PAIRS
-from harness.tables import checking
-from harness.tables.check_links import FULL, MARGINS_DB, QUICK, WATERFALL_DB, Link, check_links
+from harness.registry.problem import pose
+from harness.registry.registry import installed
+from harness.tables import checking, evidence
+from harness.tables.check_links import (
+    DESIGN,
+    FULL,
+    MARGINS_DB,
+    QUICK,
+    WATERFALL_DB,
+    Link,
+    check_links,
+    samples,
+)
 from harness.tables.checking import LinkResult
+from harness.tables.evidence import CHECK_LEVELS, HARMS, Outcome, Point, Split, deserves_closer_look
 from harness.tables.judging import alarms, gain_db
-from harness.tables.measuring import Outcome, Point
+from harness.tables.links import typical_code
 from harness_codes.nr import _lifting_size
 from harness_plugins.receivers import srsran
+from harness_plugins.schedulers.link_family import all_links
 
-DESIGN_SIZES = {
-    1: {8424, 7744, 8064, 6912, 8320, 6200, 5000, 7400, 4400, 3000, 1300, 200, 22 * 256},
-    2: {3824, 3496, 3624, 2472, 1256, 3104, 2024, 1544, 1100, 704, 240, 88, 10 * 256},
-}
-GUARD_LIFTINGS = {1: range(15, 25), 2: range(8, 16)}
+CRC = stop_rule("crc")
 RECEIVER = 'decoder = "srsran"\niterations = 6\nstop = "syndrome"\nperiodic = true\nlatency = 4\n'
 
 
@@ -67,10 +77,13 @@ def test_a_sound_table_passes_and_resumes(cli, store, monkeypatch):
     gain, low, high = map(float, re.search(r"large blocks, (\S+) dB \((\S+) to (\S+)\)", verdict).groups())
     assert 0 < low < gain < high < 0.4
     assert "Testing only the core" not in verdict
+    assert "merges orthogonal rows into one cycle can be slower" in verdict
+    ours, stocks = re.search(r"signal, (\S+) blocks passed 5 bits .* stock's (\S+)\. Worst", verdict).groups()
+    assert 0 < int(ours) < int(stocks)
     assert str(store / "checks.md") in err
     assert (store / "checks.png").read_bytes().startswith(b"\x89PNG")
     report = (store / "checks.md").read_text(encoding="utf-8")
-    assert all(str(link) in report for link in check_links((2, 9), FULL))
+    assert all(str(link) in report for link in check_links((2, 9), FULL, CRC) if link.kind != "no signal")
 
     monkeypatch.setattr(checking, "measure_entry", None)
     again = cli("table", "--from", "t.json", "--check", "--store", store, "--format", "json")
@@ -127,35 +140,79 @@ def test_a_syndrome_receiver_hears_what_the_core_would_save_and_a_cluster_agrees
     assert int(core_lost) == pytest.approx(int(lost), rel=0.02)
 
 
-def test_links_land_on_their_entry_with_sizes_of_5g_that_no_design_sees():
+def options_of(link):
+    return dict(re.findall(r"(\w+)=([^,]+)", link.code))
+
+
+@pytest.mark.parametrize("depth", [FULL, QUICK, DESIGN], ids=lambda depth: depth.name)
+def test_links_land_on_their_entry_with_the_lifting_size_and_crc_of_5g(depth):
     for graph, rows in PAIRS:
-        links, seen = check_links((graph, rows), FULL), set()
-        for link in links + check_links((graph, rows), QUICK):
-            options = dict(re.findall(r"(\w+)=([^,]+)", link.code))
+        for link in check_links((graph, rows), depth, CRC):
+            options = options_of(link)
             k, n = int(options["k"]), int(options["n"])
-            z = _lifting_size(graph, k, None)
-            assert k not in DESIGN_SIZES[graph]
-            assert z not in GUARD_LIFTINGS[graph] or 2 * k % z
-            assert z >= GUARD_LIFTINGS[graph].start
             assert (options["crc"] == "16") == (k <= 3840)
             if link.kind == "retransmissions":
                 assert harness.load_code(link.code).layers == rows
             else:
-                assert -((k - n) // z) + 2 == rows
-                has_fillers = k < z * (22 if graph == 1 else 10)
-                seen |= {(link.kind, link.channel), (link.kind, has_fillers)} if link in links else set()
-        assert len(seen) == 8
-    versions = [link.code.partition("rv=")[2] for pair in PAIRS for link in check_links(pair, FULL)]
+                assert -((k - n) // _lifting_size(graph, k, None)) + 2 == rows
+
+
+def test_every_entry_meets_every_kind_of_block():
+    for graph, rows in PAIRS:
+        seen = set()
+        for link in check_links((graph, rows), FULL, CRC):
+            k = int(options_of(link)["k"])
+            z = _lifting_size(graph, k, None)
+            if link.kind in ("large blocks", "short blocks"):
+                seen |= {(link.kind, link.channel), (link.kind, k < z * (22 if graph == 1 else 10))}
+            elif link.kind == "smallest blocks":
+                seen.add(z)
+        assert len(seen - {15 if graph == 1 else 7}) == len(seen) - 1 == 8
+    versions = [link.code.partition("rv=")[2] for pair in PAIRS for link in check_links(pair, FULL, CRC)]
     assert (versions.count("0,2"), versions.count("3")) == (11 + 17, 2)
+
+
+@pytest.mark.parametrize("graph", [1, 2])
+def test_no_design_sees_a_block_size_of_the_check(graph, monkeypatch):
+    def sizes(depth):
+        pairs = (pair for pair in PAIRS if pair[0] == graph)
+        return {int(options_of(link)["k"]) for pair in pairs for link in check_links(pair, depth, CRC)}
+
+    monkeypatch.setattr("harness_plugins.schedulers.link_family.edge_snr", lambda _: 1.0)
+    problem = pose(installed(), typical_code(installed(), (graph, 5)), 0, receiver="srsran")
+    family = all_links(problem, span=6)
+    searched = {each.code.k for each in (problem, *family.problems, *family.short_codes)}
+    assert len(searched) > 15
+    assert (searched | sizes(DESIGN)).isdisjoint(sizes(FULL) | sizes(QUICK))
+
+
+def test_no_entry_has_more_tests_than_its_chance_of_a_false_alarm_is_divided_among():
+    for pair in PAIRS:
+        links = check_links(pair, FULL, CRC)
+        looks = sum(1 + sample.closer_looks for link in links for sample in samples(link.kind, 1000, FULL))
+        with_signal = sum(link.kind != "no signal" for link in links)
+        assert len(HARMS) * looks <= evidence.MOST_SINGLE_TESTS
+        # With no signal only false passes are tested. Both counts are also pooled over all links.
+        assert len(HARMS) * with_signal + (len(links) - with_signal) + 2 <= evidence.MOST_POOLED_TESTS
+
+
+def test_a_link_without_an_edge_is_not_passed_in_silence(cli):
+    Path("r.toml").write_text('decoder = "min-sum:bits=8,step=1e6"\niterations = 2\n')
+    status, _, err = cli("table", "--receiver", "r.toml", "--scheduler", "lbp", "--entries", "2:4")
+    assert (status, "has no edge" in flat(err)) == (2, True)
+    write_table()
+    status, out, _ = cli("table", "--from", "t.json", "--receiver", "r.toml", "--check")
+    assert (status, flat(out).count("cannot be checked on"), "has no edge" in flat(out)) == (1, 2, True)
 
 
 def point(above_edge_db=0.0, *, only_stock=0, only_table=0, both=0, cost=1.0, variance=0.0, frames=10_000):
     stock, table = Outcome(1.0, both + only_stock, 0), Outcome(cost, both + only_table, 0)
-    return Point(above_edge_db, frames, stock, table, None, only_stock, only_table, variance)
+    lost = Split(only_stock, only_table)
+    return Point(above_edge_db, frames, stock, table, None, lost, Split(0, 0), variance)
 
 
-def link_result(points, pair=(1, 4)):
-    return LinkResult(pair, Link("short blocks", "code", "awgn"), 0.0, points)
+def link_result(points, pair=(1, 4), closer=()):
+    return LinkResult(pair, Link("short blocks", "code", "awgn"), 0.0, points, list(closer))
 
 
 def test_tables_as_good_as_stock_are_seldom_failed():
@@ -174,7 +231,7 @@ def test_tables_as_good_as_stock_are_seldom_failed():
 def test_a_gain_at_the_edge_hides_no_floor_and_small_losses_on_all_links_add_up():
     floor = point(3.0, only_table=30)
     (alarm,) = alarms([link_result([point(only_stock=500), floor])])
-    assert (alarm.about, alarm.points) == ("losses", [floor])
+    assert (alarm.harm, alarm.points) == ("losses", [floor])
     slightly_worse = link_result([point(only_stock=100, only_table=150)])
     assert (len(alarms([slightly_worse])), len(alarms([slightly_worse] * 4))) == (0, 1)
 
@@ -184,6 +241,33 @@ def test_a_gain_at_the_edge_hides_no_floor_and_small_losses_on_all_links_add_up(
 )
 def test_a_higher_cost_must_be_clear(cost, variance, found):
     assert len(alarms([link_result([point(cost=cost, variance=variance)])])) == found
+
+
+def test_a_saving_at_the_edge_hides_no_higher_cost_above_it():
+    dear = point(12.0, cost=1.05)
+    (alarm,) = alarms([link_result([point(cost=0.5), dear])])
+    assert (alarm.harm, alarm.points) == ("cost", [dear])
+
+
+def test_false_passes_count_even_if_fewer_blocks_are_lost():
+    careless = point(only_stock=500)._replace(wrongly_passed=Split(only_stock=7, only_table=60))
+    assert [alarm.harm for alarm in alarms([link_result([careless])])] == ["false passes"]
+
+
+@pytest.mark.parametrize(
+    ("counts", "deserves"),
+    [
+        ({}, False),
+        ({"only_stock": 15, "only_table": 20, "both": 30}, True),
+        ({"only_stock": 60, "only_table": 20, "both": 30}, False),  # Better.
+        ({"only_stock": 200, "only_table": 200, "both": 800}, False),  # Known to be within a tenth.
+        ({"only_table": 1}, False),  # Too rare for all the frames to tell.
+        ({"only_table": 40}, False),  # Clear already.
+        ({"cost": 1.03, "variance": 0.1, "frames": 64}, True),
+    ],
+)
+def test_a_closer_look_goes_where_it_may_find_something(counts, deserves):
+    assert deserves_closer_look(point(**counts), 16, CHECK_LEVELS.single) == deserves
 
 
 def test_the_gain_is_the_shift_between_the_curves():

@@ -17,15 +17,17 @@ DRIVER = r"""
 #include <stdio.h>
 #include <stdbool.h>
 static long long live;
-static int passes_at;
+static int passes_at, is_loud;
 static void update_layer(int layer) { printf("%d ", layer); }
 static bool has_parity(int layer) { return live >> layer & 1; }
-static bool test_passes(int margin) { printf("T%d ", margin); return --passes_at == 0; }
+static bool meets_margin(int least) { printf("M%d ", least); return is_loud; }
+static bool test_passes(void) { printf("T "); return --passes_at == 0; }
 static bool stock_decode(void) { printf("stock "); return false; }
 #include "loop.c"
 int main(void) {
     int bg, rows, iterations, crc_bits;
-    while (scanf("%d %d %d %d %lld %d", &bg, &rows, &iterations, &crc_bits, &live, &passes_at) == 6)
+    const char *line = "%d %d %d %d %lld %d %d";
+    while (scanf(line, &bg, &rows, &iterations, &crc_bits, &live, &passes_at, &is_loud) == 7)
         printf("= %d\n", decode(bg, rows, iterations, crc_bits));
 }
 """
@@ -51,9 +53,9 @@ def loop(compile_loop):
     return compile_loop("--receiver", "srsran")
 
 
-def run_loop(code, iterations, passes_at=0):
+def run_loop(code, iterations, passes_at=0, is_loud=False):
     live = sum(1 << row for row, is_live in enumerate(has_parity(code)) if is_live)
-    line = f"{code.base_graph} {code.layers} {iterations} {code.crc[:2]} {live} {passes_at}"
+    line = f"{code.base_graph} {code.layers} {iterations} {code.crc[:2]} {live} {passes_at} {is_loud:d}"
     return subprocess.check_output(["./a.out"], input=line, text=True).strip()
 
 
@@ -62,8 +64,9 @@ def simulated_steps(code, iterations):
         schedule = harness.design(code, "table", receiver="srsran", iterations=iterations)
     layers = schedule.layers(code)
     tests = {*layer_tests(schedule, code, layers), len(layers) - 1}
-    steps = "".join(f"{layer} " + f"T{schedule.margin} " * (i in tests) for i, layer in enumerate(layers))
-    return steps + "T1 " * (schedule.margin > 1) + "= 0"
+    early_test, last_test = (f"M{schedule.margin} ", "T ") if schedule.margin > 1 else ("T ", "")
+    steps = "".join(f"{layer} {early_test if i in tests else ''}" for i, layer in enumerate(layers))
+    return f"{steps}{last_test}= 0"
 
 
 def test_every_entry(loop):
@@ -77,8 +80,13 @@ def test_every_entry(loop):
 @pytest.mark.parametrize("options", ["n=400,crc=16", "n=220,rv=0,2,crc=24b", "n=260,rv=3,crc=16"])
 def test_other_budgets_retransmissions_and_the_margin(loop, options, iterations):
     code = harness.load_code(f"nr:bg=2,k=200,z=20,{options}")
-    # After a skipped layer the loop may test the same bits again, which changes nothing.
-    assert re.sub(r"(T\d )\1+", r"\1", loop(code, iterations)) == simulated_steps(code, iterations)
+    assert loop(code, iterations) == simulated_steps(code, iterations)
+
+
+def test_loud_noise_gets_four_early_crcs_at_rising_margins_and_the_last(loop):
+    code = harness.load_code("nr:bg=2,k=200,z=20,n=400,crc=16")
+    tests = re.findall(r"M\d+|T", loop(code, 6, is_loud=True))
+    assert " ".join(tests) == "M3 T M6 T M12 T M24 T T"
 
 
 @pytest.mark.parametrize("stop", ["syndrome", "core-syndrome"])
@@ -91,7 +99,7 @@ def test_a_periodic_table_keeps_its_order_in_further_passes(compile_loop, stop):
     for code in codes:
         for iterations in 4, 7:
             rows = [str(row) for row in range(code.layers)[::-1] if has_parity(code)[row]]
-            passes = loop(code, iterations).removesuffix("= 0").split("T1 ")[:-1]
+            passes = loop(code, iterations).removesuffix("= 0").split("T ")[:-1]
             assert {tuple(own.split()) for own in passes} == {tuple(rows)}
             with warnings.catch_warnings(action="ignore"):
                 schedule = harness.design(code, "table:path=t.json", receiver=receiver, iterations=iterations)
@@ -100,7 +108,7 @@ def test_a_periodic_table_keeps_its_order_in_further_passes(compile_loop, stop):
 
 def test_it_stops_at_the_first_pass_and_leaves_a_smaller_budget_to_stock(loop):
     code = harness.load_code("nr:bg=2,k=200,z=20,n=400,crc=24a")
-    assert loop(code, 6, passes_at=1) == loop(code, 6).partition("T")[0] + "T1 = 1"
+    assert loop(code, 6, passes_at=1) == loop(code, 6).partition("T")[0] + "T = 1"
     assert loop(code, 5) == "stock = 0"
 
 

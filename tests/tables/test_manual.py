@@ -25,9 +25,10 @@ def test_from_the_receiver_file_to_a_checked_rom_and_a_header(cli, manual_blocks
         printed.append(" ".join((out + err).split()))
     designed, checked, _, compared = printed
     assert "Designing a table with" in designed
-    assert "This was a quick check" in designed
+    assert "Passed: no entry is clearly worse" in designed
     assert "of the cycles on average" in checked
     assert "Passed: no entry is clearly worse" in checked
-    assert "// latency: 6\n" in Path("fpga.mem").read_text()
+    rom = Path("fpga.mem").read_text()
+    assert all(line in rom for line in ("// latency: 6\n", '// check: "passed"\n', "scale 128/128, offset 1"))
     assert '#define LDPC_TABLE_DECODER "srsran"' in Path("ldpc_table.h").read_text()
     assert "core-last" in compared

@@ -8,10 +8,11 @@ import numpy as np
 from ... import __version__
 from ...files.schedule_writers import c_array
 from ...model.code import SYSTEMATIC_BLOCKS
+from ...model.stop_tests import MOST_EARLY_CRCS
 from ...model.table import MOST_ROWS, PAIRS, Table
 from ...registry.registry import installed
 from ..links import typical_code
-from ..writers import packed_steps
+from ..writers import packed_steps, statements
 
 SOURCES = Path(__file__).parent
 HEADER, SOURCE = "ldpc_nr.h", "ldpc_nr.c"
@@ -26,7 +27,9 @@ def exported_files(table: Table) -> dict[str, str]:
     def part(include: re.Match[str]) -> str:
         return _generated(table) if include[1] == "generated.h" else _text(include[1])
 
-    return {HEADER: _text(HEADER), SOURCE: _INCLUDED_PART.sub(part, _text(SOURCE))}
+    about_table = "".join(f" * {line}\n" for line in statements(table))
+    heading = f"/* The table that is built in:\n{about_table} */\n\n"
+    return {HEADER: heading + _text(HEADER), SOURCE: heading + _INCLUDED_PART.sub(part, _text(SOURCE))}
 
 
 def _text(name: str) -> str:
@@ -50,6 +53,7 @@ def _generated(table: Table) -> str:
         *(array for graph in MOST_ROWS for array in _base_graph_arrays(graph)),
         f"static const struct base_graph base_graphs[] = {{\n{''.join(graphs)}}};",
         f"enum {{ {', '.join(f'TABLE_{name} = {value}' for name, value in settings.items())} }};",
+        f"enum {{ MOST_EARLY_CRCS = {MOST_EARLY_CRCS} }};",
         "/* Entry e is the steps from table_starts[e] up to the next. An empty one stands for row order. */\n"
         + c_array("table_starts", starts),
         c_array("table_steps", steps),

@@ -1,0 +1,142 @@
+"""What the same frames under stock and under a table show: is the table worse, and could more frames tell?"""
+
+import math
+from collections.abc import Iterable, Sequence
+from statistics import NormalDist, fmean
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
+
+from ..model.table import PAIRS
+
+Harm: TypeAlias = Literal["losses", "false passes", "cost"]
+HARMS: tuple[Harm, ...] = ("losses", "false passes", "cost")
+
+FALSE_ALARM = 0.01
+"""The most that the chance may be of failing a whole table that is nowhere worse than stock.
+
+Each of the 82 entries has an equal part of it, so its verdict does not depend on which others were checked.
+"""
+MOST_SINGLE_TESTS, MOST_POOLED_TESTS = 800, 26
+"""Of one entry: at one SNR, with every closer look counted, and over several SNRs. Each kind has half."""
+COST_TOLERANCE = 0.01
+"""Costs hardly vary far above the edge, so without this a trifle would count as clear."""
+_COUNT_RESOLUTION, _COST_RESOLUTION = 0.1, 0.03
+"""Shares of stock's figure. Once the table's excess is known to be smaller, no more frames are spent."""
+_KNOWN_SIGMAS, _HOPEFUL_SIGMAS = 2.0, 1.5
+
+
+class Levels(NamedTuple):
+    """A table is clearly worse where one as good as stock would look so bad with at most this chance."""
+
+    single: float
+    pooled: float
+
+
+_OF_HALF_AN_ENTRY = FALSE_ALARM / len(PAIRS) / 2
+CHECK_LEVELS = Levels(_OF_HALF_AN_ENTRY / MOST_SINGLE_TESTS, _OF_HALF_AN_ENTRY / MOST_POOLED_TESTS)
+DESIGN_LEVELS = Levels(single=1e-3, pooled=5e-3)
+"""A design gives up a candidate on mere suspicion, so that what it keeps passes on other links too."""
+
+
+class Outcome(NamedTuple):
+    """Of the frames at one SNR under one schedule."""
+
+    cost: float
+    """The mean."""
+    lost: int
+    wrongly_passed: int
+    """The wrong blocks that passed the stop rule's test."""
+
+
+class Split(NamedTuple):
+    """The blocks to which something happened under only one of the two schedules."""
+
+    only_stock: int
+    only_table: int
+
+
+class Point(NamedTuple):
+    """The frames of one link at one SNR."""
+
+    above_edge_db: float
+    frames: int
+    stock: Outcome
+    table: Outcome
+    core: Outcome | None
+    """The table with only the core rows tested, where the receiver tests them all."""
+    lost: Split
+    wrongly_passed: Split
+    cost_difference_variance: float | None
+    """Over the frames, of the table's cost less stock's.
+
+    None below the edge and with no signal. There cost is not judged, since a lost block makes every test.
+    """
+
+    @classmethod
+    def from_stored(cls, values: Iterable[Any]) -> Self:
+        plain: Any = cls._make(values)
+        return plain._replace(  # type: ignore[no-any-return]
+            stock=Outcome(*plain.stock),
+            table=Outcome(*plain.table),
+            core=plain.core and Outcome(*plain.core),
+            lost=Split(*plain.lost),
+            wrongly_passed=Split(*plain.wrongly_passed),
+        )
+
+
+def split_of(points: Sequence[Point], harm: Harm) -> Split:
+    splits = [point.lost if harm == "losses" else point.wrongly_passed for point in points]
+    return Split(sum(split.only_stock for split in splits), sum(split.only_table for split in splits))
+
+
+class _Excess(NamedTuple):
+    """How much more the table has of something than stock, with the standard error."""
+
+    size: float
+    error: float
+
+
+def _cost_excess(points: Sequence[Point]) -> _Excess | None:
+    """The share of stock's cost that the table needs beyond the tolerance. None if cost is not judged."""
+    shares, variances = [], []
+    for point in points:
+        if point.cost_difference_variance is not None:
+            shares.append(point.table.cost / point.stock.cost - 1 - COST_TOLERANCE)
+            # A few frames may all miss a rare large difference, so one is counted in.
+            variance = point.cost_difference_variance / point.stock.cost**2 + 1 / point.frames
+            variances.append(variance / point.frames)
+    return _Excess(fmean(shares), math.sqrt(sum(variances)) / len(shares)) if shares else None
+
+
+def chance(points: Sequence[Point], harm: Harm) -> float:
+    """The chance that a table as good as stock looks so bad.
+
+    Counts get the sign test on the blocks where the two differ, and a mean cost is close to normal.
+    """
+    from scipy.special import betainc
+
+    if harm == "cost":
+        excess = _cost_excess(points)
+        return NormalDist().cdf(-excess.size / excess.error) if excess else 1.0
+    split = split_of(points, harm)
+    return float(betainc(split.only_table, split.only_stock + 1, 0.5)) if split.only_table else 1.0
+
+
+def deserves_closer_look(point: Point, most_growth: float, level: float) -> bool:
+    """Whether the table may be worse here in a way that `most_growth` times the frames could make clear."""
+    clear_sigmas = -NormalDist().inv_cdf(level)
+
+    def is_open(harm: Harm) -> bool:
+        if harm == "cost":
+            excess, resolution, largest = _cost_excess([point]), _COST_RESOLUTION, math.inf
+        else:
+            split = split_of([point], harm)
+            excess = _Excess(split.only_table - split.only_stock, math.sqrt(sum(split)))
+            of_stock = point.stock.lost if harm == "losses" else point.stock.wrongly_passed
+            resolution, largest = _COUNT_RESOLUTION * of_stock, sum(split)
+        if excess is None or excess.size + _KNOWN_SIGMAS * excess.error <= resolution:
+            return False
+        hoped_for = min(excess.size + _HOPEFUL_SIGMAS * excess.error, largest)
+        may_become_clear = hoped_for * math.sqrt(most_growth) > clear_sigmas * excess.error
+        return may_become_clear and chance([point], harm) > level
+
+    return any(map(is_open, HARMS))
