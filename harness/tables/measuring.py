@@ -98,13 +98,13 @@ class LinkTrial:
         self._stock = Schedule.periodic(np.arange(code.checks))
         self._edge_db = edge_snr(self.problem) if self._has_signal else None
 
-    def measure(self, table: Table) -> Measured:
+    def measure(self, table: Table, *, looks_closer: bool = True) -> Measured:
         ours = self.schedule(table)
         has_core_test = self.problem.stop_rule.stops_on_whole_syndrome and self._depth.name != "design"
         core_test = with_core_test(self.problem, ours) if has_core_test else None
         measured = Measured(self._edge_db, points=[], closer=[])
         for sample in samples(self.link.kind, self.problem.code.edges, self._depth):
-            point, *closer = self._looks(ours, sample)
+            point, *closer = self._looks(ours, sample if looks_closer else sample._replace(closer_looks=0))
             if core_test:
                 (by_core,) = self._decode(core_test.problem, [core_test.schedule], sample, look=0)
                 point = point._replace(core=by_core.outcome)

@@ -23,6 +23,9 @@ from .measuring import LinkTrial
 _LONGER_BY = 0.25, 0.5, 1.0, 1.5, 2.0, 3.0
 """In iterations: what is added to an entry that is shorter than the budget."""
 _ROTATIONS = 6
+"""Of a periodic entry: so many of its rows are tried as the first."""
+_LEAST_SAVING = 0.02
+"""A variant that saves less is not worth its risk."""
 
 
 def safe_entry(settings: Problem, pair: Pair, designed: TableEntry, margin: int) -> TableEntry:
@@ -37,10 +40,11 @@ def safe_entry(settings: Problem, pair: Pair, designed: TableEntry, margin: int)
     def cost(entry: TableEntry) -> float:
         return large_blocks.mean_cost(table_of(entry))
 
-    def is_safe(entry: TableEntry) -> bool:
+    def is_safe(entry: TableEntry, *, looks_closer: bool = True) -> bool:
         results = []
         for place, trial in enumerate(trials):
-            results.append(LinkResult(pair, trial.link, *trial.measure(table_of(entry))))
+            measured = trial.measure(table_of(entry), looks_closer=looks_closer)
+            results.append(LinkResult(pair, trial.link, *measured))
             if alarms(results, DESIGN.levels):
                 # The next variant is likeliest to fail on the same link.
                 trials.insert(0, trials.pop(place))
@@ -50,8 +54,14 @@ def safe_entry(settings: Problem, pair: Pair, designed: TableEntry, margin: int)
     if is_safe(designed):
         return designed
     row_order = row_order_entry(rows, settings.iterations)
-    by_cost = sorted([row_order, *variants(settings, pair, designed)], key=cost)
-    return next(entry for entry in by_cost if entry is row_order or is_safe(entry))
+    most_cost = (1 - _LEAST_SAVING) * cost(row_order)
+    for variant in sorted(variants(settings, pair, designed), key=cost):
+        if cost(variant) > most_cost:
+            break
+        # Most variants fail at a first look, which is far quicker.
+        if is_safe(variant, looks_closer=False) and is_safe(variant):
+            return variant
+    return row_order
 
 
 def variants(settings: Problem, pair: Pair, entry: TableEntry) -> list[TableEntry]:

@@ -199,8 +199,7 @@ def _snrs(alarm: Alarm) -> str:
 
 
 def _conclusion(failed: set[Pair], check: Check) -> str:
-    if failed:
-        return f"Failed: {_entry_count(len(failed))} ({entries_text(failed)})."
+    failure = f"Failed: {_entry_count(len(failed))} ({entries_text(failed)})." if failed else ""
     if check.depth.name == "quick check":
-        return "No fault was found. This was a quick check, which finds only gross faults."
-    return "Passed: no entry is clearly worse than stock."
+        return f"{failure or 'No fault was found.'} This was a quick check, which finds only gross faults."
+    return failure or "Passed: no entry is clearly worse than stock."

@@ -43,7 +43,7 @@ def flat(text):
 def write_table(sabotage=dict):
     """Two of the published entries, of which the second goes through `sabotage`."""
     table = json.loads(srsran().table.read_text())
-    sound, victim = (table["entries"][PAIRS.index(pair)] for pair in [(2, 5), (2, 9)])
+    sound, victim = (table["entries"][PAIRS.index(pair)] for pair in [(2, 5), (2, 10)])
     Path("t.json").write_text(json.dumps(table | {"entries": [sound, victim | sabotage(victim)]}))
 
 
@@ -72,7 +72,7 @@ def test_a_sound_table_passes_and_resumes(cli, store, monkeypatch):
     verdict = flat(out)
     assert (status, verdict.startswith("Check of 2 entries")) == (0, True)
     assert verdict.endswith("Passed: no entry is clearly worse than stock.")
-    assert "Missing: the table lacks 80 entries (1:4-46,2:4,2:6-8,2:10-42)" in verdict
+    assert "Missing: the table lacks 80 entries (1:4-46,2:4,2:6-9,2:11-42)" in verdict
     assert 20 < float(re.search(r"Saving: (\S+)% of the decoding cost", verdict)[1]) < 40
     gain, low, high = map(float, re.search(r"large blocks, (\S+) dB \((\S+) to (\S+)\)", verdict).groups())
     assert 0 < low < gain < high < 0.4
@@ -83,7 +83,7 @@ def test_a_sound_table_passes_and_resumes(cli, store, monkeypatch):
     assert str(store / "checks.md") in err
     assert (store / "checks.png").read_bytes().startswith(b"\x89PNG")
     report = (store / "checks.md").read_text(encoding="utf-8")
-    assert all(str(link) in report for link in check_links((2, 9), FULL, CRC) if link.kind != "no signal")
+    assert all(str(link) in report for link in check_links((2, 10), FULL, CRC) if link.kind != "no signal")
 
     monkeypatch.setattr(checking, "measure_entry", None)
     again = cli("table", "--from", "t.json", "--check", "--store", store, "--format", "json")
@@ -106,8 +106,8 @@ def test_a_sabotaged_entry_is_named(cli, store, sabotage, finding):
     write_table(sabotage)
     status, out, _ = cli("table", "--from", "t.json", "--check", "--store", store, "--out", "t.mem")
     assert status == 1
-    assert re.search(finding.format("the entry for base graph 2 with 9 rows"), flat(out))
-    assert out.endswith("Failed: 1 entry (2:9).\n")
+    assert re.search(finding.format("the entry for base graph 2 with 10 rows"), flat(out))
+    assert out.endswith("Failed: 1 entry (2:10).\n")
     assert Path("t.mem").exists() == (sabotage is not without_a_core_row)
 
 

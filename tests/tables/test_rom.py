@@ -35,7 +35,7 @@ endmodule
 def entries(cli):
     """Of a table in t.json, which lacks some, and whose text tries to leave its comment."""
     table = json.loads(srsran().table.read_text()) | {"command": UNRULY_TEXT}
-    table["entries"] = table["entries"][1:50] + table["entries"][52:]
+    table["entries"] = table["entries"][1:45] + table["entries"][47:]
     Path("t.json").write_text(json.dumps(table))
     return {(entry["bg"], entry["rows"]): entry for entry in table["entries"]}
 
