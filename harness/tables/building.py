@@ -81,7 +81,7 @@ def build_table(
     pairs: Iterable[Pair],
     seed: int,
     *,
-    made_safe: bool,
+    made_safe: bool = False,
 ) -> Table:
     """The scheduler's entries, or with `made_safe` their safe variants. The only field is the margin."""
     decoder = registry.bind("decoder", receiver.decoder)
