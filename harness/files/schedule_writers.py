@@ -73,7 +73,8 @@ def c_literal(value: object) -> str:
 
 
 def c_array(name: str, values: list[int], *, bits: int | None = None) -> str:
-    """By default in the smallest type that holds them."""
+    """A constant array, by default of the smallest type that holds the values."""
+    values = values or [0]  # C has no empty arrays.
     bits = bits or next(bits for bits in (8, 16, 32) if max(values) < 1 << bits)
     return f"static const uint{bits}_t {name}[{len(values)}] = {{\n{_wrapped(values, '    ')}\n}};"
 

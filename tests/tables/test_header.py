@@ -113,6 +113,11 @@ def test_it_stops_at_the_first_pass_and_leaves_a_smaller_budget_to_stock(loop):
     assert loop(code, 5) == "stock = 0"
 
 
+def test_a_table_of_row_order_alone_compiles_and_leaves_all_to_stock(compile_loop):
+    loop = compile_loop("--receiver", "srsran", "--entries", "2:7")
+    assert loop(harness.load_code("nr:bg=2,k=200,z=20,n=300,crc=16"), 6) == "stock = 0"
+
+
 def test_the_header_says_what_it_was_made_for(cli):
     macros = dict(
         re.findall(
