@@ -16,6 +16,7 @@ from harness.campaign.store import Store
 
 RELEASED = Path(__file__).parents[1] / "data" / "release-0.1.0"
 RUN = "run", "--code", "nr:k=40,n=100", "--snr", 3, "--out", ".", "--format", "json"
+RESUME = "run", "--suite", "suite.toml", "--scheduler=lbp", "--scheduler=core-last", "--scheduler=table"
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -39,16 +40,24 @@ def test_a_released_store_resumes_without_designing_or_decoding(cli, tmp_path, d
     assert [(row["nmp"], row["frames"]) for row in rows] == [(row["nmp"], 300) for row in exact]
 
 
+def changed_rows(cli, *command):
+    """The labels and schedulers whose rows differ from those that the release wrote."""
+    before, rows = (
+        json.loads(Path("rows.json").read_text()),
+        cli(*command, "--out", ".", "--format", "json").rows(),
+    )
+    assert len(rows) == len(before)
+    changed = (row for row in rows if {name: row[name] for name in before[0]} not in before)
+    return {(row["label"], row["scheduler"]) for row in changed}
+
+
 def test_the_files_of_release_0_2_0_open_and_resume(cli, tmp_path, decoded):
     """That release wrote the store, the schedule, the table and the rows. Never regenerate them."""
     shutil.copytree(RELEASED.with_name("release-0.2.0"), tmp_path, dirs_exist_ok=True)
-    before = json.loads(Path("rows.json").read_text())
-    schedulers = [word for name in ("lbp", "core-last", "table") for word in ("--scheduler", name)]
-    for command in ["report"], ["run", "--suite", "suite.toml", *schedulers]:
-        rows = cli(*command, "--out", ".", "--format", "json").rows()
-        assert len(rows) == len(before) == 9
-        assert all({name: row[name] for name in before[0]} in before for row in rows)
-    assert decoded() == 0
+    assert changed_rows(cli, "report") == set()
+    # The published entry for that code's 11 rows has since been made safer.
+    assert changed_rows(cli, *RESUME) == {("fading", "table")}
+    assert decoded() == 2 * 300
 
     code = harness.load_code("nr:k=120,mcs=9")
     assert harness.read_schedule("schedule.json", code) == harness.design(code, "table", receiver="srsran")
@@ -60,17 +69,8 @@ def test_the_files_of_release_0_2_0_open_and_resume(cli, tmp_path, decoded):
 def test_the_files_of_release_0_3_0_open_and_only_results_under_a_margin_start_afresh(cli, tmp_path, decoded):
     """That release wrote all these files, and had no limit on a frame's CRCs. Never regenerate them."""
     shutil.copytree(RELEASED.with_name("release-0.3.0"), tmp_path, dirs_exist_ok=True)
-    before = json.loads(Path("rows.json").read_text())
-
-    def changed(*command):
-        rows = cli(*command, "--out", ".", "--format", "json").rows()
-        assert len(rows) == len(before) == 18
-        others = (row for row in rows if {name: row[name] for name in before[0]} not in before)
-        return {(row["label"], row["scheduler"]) for row in others}
-
-    assert changed("report") == set()
-    schedulers = [word for name in ("lbp", "core-last", "table") for word in ("--scheduler", name)]
-    assert changed("run", "--suite", "suite.toml", *schedulers) == {("margin", "table")}
+    assert changed_rows(cli, "report") == set()
+    assert changed_rows(cli, *RESUME) == {("margin", "table")}
     assert decoded() == 2 * 300
 
     schedule = harness.read_schedule("schedule.json", harness.load_code("nr:tbs=104,mcs=9"))
