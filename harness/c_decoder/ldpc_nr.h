@@ -1,10 +1,11 @@
-/* A 5G NR LDPC decoder (3GPP TS 38.212) for one code block: layered min-sum in 8 bits, stopped by the CRC.
+/* A 5G NR LDPC decoder (3GPP TS 38.212) for one code block: layered min-sum in 8 bits.
  *
  * Written out by ldpc-harness, under the MIT licence.
  *
- * The compiler's flags choose the instructions. On x86, compile ldpc_nr.c with -O3 and -march=native, -mavx2
- * or -mavx512bw. Without one of those you get plain C, which is several times slower. 64-bit ARM always
- * gets NEON. ldpc_nr_instruction_set() tells you what you got.
+ * Compile ldpc_nr.c with -O2 or -O3. With gcc or clang on x86, except on Windows, it chooses AVX-512, AVX2 or
+ * plain C at run time, and on 64-bit ARM it uses NEON. A flag that enables AVX2 or AVX-512, such as -mavx2
+ * or /arch:AVX2, fixes the choice. Other builds get plain C, which is several times slower, and say so when
+ * compiling. Define LDPC_NR_PLAIN_C to ask for that.
  */
 #ifndef LDPC_NR_H
 #define LDPC_NR_H
@@ -16,7 +17,8 @@
 extern "C" {
 #endif
 
-enum { LDPC_NR_CRC16, LDPC_NR_CRC24A, LDPC_NR_CRC24B };
+/* With LDPC_NR_NO_CRC, decoding stops when the parity checks hold. */
+enum { LDPC_NR_CRC16, LDPC_NR_CRC24A, LDPC_NR_CRC24B, LDPC_NR_NO_CRC };
 
 struct ldpc_nr_block {
     int bg;         /* The base graph, 1 or 2. */
@@ -32,18 +34,17 @@ size_t ldpc_nr_workspace_size(void);
 /* Decode one code block, in the order of the table that is built in.
  *
  * llr      The circular buffer after rate recovery: all but the first 2Z bits, filler places included.
- *          Positive means 0. An LLR of 1 is about 5 units up to QPSK, and 6 above. Sizes beyond 64 count
- *          as 64. What the filler places hold is ignored.
+ *          Positive means 0, and the top of this file gives the scale. The filler places are ignored.
  * count    The length of llr: at most 66Z for base graph 1, and 50Z for 2. The rest is taken as 0.
  * payload  Gets (k + 7) / 8 bytes, first bit highest and padded with zeros, also after a failure.
  *
- * Returns the number of layer updates if the CRC passed, 0 if not, and a negative value for bad arguments.
+ * Returns the number of layer updates if the test passed, 0 if not, and a negative value for bad arguments.
  * A budget below the table's cuts its order short and loses more blocks: use ldpc_nr_decode_rows for that.
  */
 int ldpc_nr_decode(
     const struct ldpc_nr_block *block, const int8_t *llr, size_t count, uint8_t *payload, void *workspace);
 
-/* The same in row order, with a test of the CRC after each iteration. */
+/* The same in row order, with no margin on its tests. */
 int ldpc_nr_decode_rows(
     const struct ldpc_nr_block *block, const int8_t *llr, size_t count, uint8_t *payload, void *workspace);
 

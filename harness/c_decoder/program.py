@@ -20,9 +20,12 @@ from ..model.schedule import Schedule
 from ..model.table import MOST_ROWS
 from ..registry.problem import Problem
 from ..simulation.frames import prepare
+from .arithmetic import arithmetic_of
 from .export import SOURCE, SOURCES
 
 _CRCS = {"16": 0, "24a": 1, "24b": 2}
+_NO_CRC = 3
+_LARGEST_BYTE = 127
 _PUNCTURED_COLUMNS = 2
 _SHOWN_LINES = 5
 _INSTALL = {
@@ -43,7 +46,7 @@ class Answer(NamedTuple):
 
 
 def users_compiler() -> list[str]:
-    """The command from CC and CFLAGS, with the fastest flags for this machine by default."""
+    """The command from CC and CFLAGS, by default `cc -O3`."""
     try:
         compiler, flags = (shlex.split(os.environ.get(name, "")) for name in ("CC", "CFLAGS"))
     except ValueError as error:
@@ -52,8 +55,7 @@ def users_compiler() -> list[str]:
     if shutil.which(compiler[0]) is None:
         advice = _INSTALL.get(platform.system(), "any C11 compiler will do")
         raise InputError(f"--time needs a C compiler, and {compiler[0]} was not found. Install one: {advice}")
-    is_x86 = platform.machine().lower() in ("x86_64", "amd64")
-    return [*compiler, *(flags or ["-O3", *["-march=native"] * is_x86])]
+    return [*compiler, *(flags or ["-O3"])]
 
 
 def build(files: Mapping[str, str], compiler: Sequence[str], folder: Path) -> Path:
@@ -84,10 +86,19 @@ class Driver:
         self._process, self._requests, self._answers = process, process.stdin, process.stdout
         self.instruction_set = self._answers.readline().decode().strip()
 
-    def decode(self, code: Code, buffers: NDArray[np.int8], *, iterations: int, uses_table: bool) -> Answer:
+    def decode(
+        self,
+        code: Code,
+        buffers: NDArray[np.int8],
+        *,
+        iterations: int,
+        uses_table: bool,
+        uses_crc: bool = True,
+    ) -> Answer:
         """Decode frames in C. `buffers` has a circular buffer for each."""
         (frames, count), payload_bytes = buffers.shape, -(-code.k // 8)
-        request = code.base_graph, code.z, code.k, _CRCS[str(code.crc)], iterations, uses_table, count, frames
+        crc = _CRCS[str(code.crc)] if uses_crc else _NO_CRC
+        request = code.base_graph, code.z, code.k, crc, iterations, uses_table, count, frames
         with contextlib.suppress(BrokenPipeError):  # Reading the answer tells why.
             self._requests.write(np.array(request, np.int32).tobytes() + buffers.tobytes())
             self._requests.flush()
@@ -117,9 +128,10 @@ def running(command: Sequence[str | Path]) -> Iterator[Driver]:
 
 def circular_buffers(problem: Problem, received: Received) -> NDArray[np.int8]:
     """Each frame's whole buffer, in the units of the problem's fixed-point decoder."""
-    code, soft_buffer = problem.code, problem.check_rule.fitted(problem.code).soft_buffer
-    assert soft_buffer is not None
-    units, most = soft_buffer
+    code, decoder = problem.code, problem.check_rule.fitted(problem.code)
+    arithmetic = arithmetic_of(decoder)
+    assert arithmetic is not None
+    units, most = decoder.soft_buffer or (arithmetic.units_per_llr, _LARGEST_BYTE)
     all_columns = SYSTEMATIC_BLOCKS[code.base_graph] + MOST_ROWS[code.base_graph]
     lifted = np.zeros((received.frames, all_columns * code.z), np.int8)
     llr = from_groups(received.llr, received.frames)

@@ -1,7 +1,7 @@
 """Time the C decoder on the `link` suite, in row order and with its table."""
 
 import contextlib
-import dataclasses
+import functools
 import platform
 import re
 import statistics
@@ -13,10 +13,11 @@ from ..campaign.request import Request
 from ..campaign.sweeps import make_sweeps
 from ..errors import NotApplicable
 from ..model.table import Table
-from ..registry.problem import Problem
+from ..registry.problem import Problem, pose
 from ..registry.registry import Registry
 from ..report.writers import Table as TextTable
 from ..simulation.frames import search_chunks
+from ..tables.sources import stated_receiver
 from .program import Driver, circular_buffers, differing_frames, packed_payloads, simulated_answer
 
 FRAMES, TURNS = 256, 5
@@ -38,10 +39,12 @@ class TimedPoint(NamedTuple):
 
 
 def time_link_suite(registry: Registry, driver: Driver, table: Table) -> Iterator[TimedPoint]:
+    """The timings at each point of the suite, under the settings that the table was made for."""
+    receiver = stated_receiver(table, table.stated_purpose)
     sweeps = make_sweeps(Request(suite="link"), registry)
     for group in (group for sweep in sweeps for group in sweep.groups):
-        iterations = table.stated_purpose.iterations or group.problem.iterations
-        problem = dataclasses.replace(group.problem, iterations=iterations)
+        link = group.problem
+        problem = pose(registry, link.code, link.snr_db, channel=link.channel, receiver=receiver)
         (stock,) = group.pending_cells
         yield TimedPoint(stock.cell.label, problem, *_time_point(driver, problem, table))
 
@@ -55,17 +58,14 @@ def _time_point(driver: Driver, problem: Problem, table: Table) -> tuple[Timing,
     schedules = {False: stock, True: stock}
     with contextlib.suppress(NotApplicable):  # Without an entry, the decoder keeps to row order.
         schedules[True] = problem.look_up(table)
+    decode = functools.partial(
+        driver.decode, problem.code, iterations=problem.iterations, uses_crc=problem.stop_rule.reads_payload
+    )
     parts: dict[bool, list[Timing]] = {False: [], True: []}
     for received in search_chunks(problem, problem.check_rule, FRAMES):
         buffers = circular_buffers(problem, received)
         sent = packed_payloads(problem, received.sent, received.frames)
-        turns = [
-            {
-                uses: driver.decode(problem.code, buffers, iterations=problem.iterations, uses_table=uses)
-                for uses in schedules
-            }
-            for _ in range(TURNS)
-        ]
+        turns = [{uses: decode(buffers, uses_table=uses) for uses in schedules} for _ in range(TURNS)]
         for uses_table, schedule in schedules.items():
             answer = turns[-1][uses_table]
             part = Timing(

@@ -2,7 +2,7 @@
 
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import click
 
@@ -10,18 +10,22 @@ from ..errors import InputError
 from .common import FAILED, complain, load_registry, named_option, plugin_option, plugins_print_to_stderr, say
 
 if TYPE_CHECKING:
+    from ..c_decoder.arithmetic import Arithmetic
     from ..model.table import Table
     from ..registry.registry import Registry
 
-_ARITHMETIC = "srsran"
-_SLOW_WITHOUT_FLAGS = (
-    "-march=native, -mavx2 or -mavx512bw; without one, x86 gets plain C, which is several times slower"
-)
+_DEFAULT_RECEIVER = "srsran"
+
+
+class _Export(NamedTuple):
+    table: "Table"
+    arithmetic: "Arithmetic"
 
 
 @click.command()
 @named_option(
-    "--receiver", help="srsran, with any options, or FILE.toml.  [default: srsran, or that of --from]"
+    "--receiver",
+    help="fast, srsran, or any with min-sum:bits=8,saturation=plain.  [default: srsran, or that of --from]",
 )
 @click.option(
     "--from",
@@ -47,56 +51,51 @@ def decoder(
         raise click.UsageError("give --out DIR to write the decoder, or --time to try it here")
     registry = load_registry(plugins)
     with plugins_print_to_stderr():
-        table = _table(registry, receiver, table_file)
-    files = exported_files(table)
+        export = _export(registry, receiver, table_file)
+    files = exported_files(export.table, export.arithmetic)
     if out is not None:
         for name, text in files.items():
             write_file(out / name, text)
-        say(f"Wrote {' and '.join(files)} to {out}. Compile with -O3 and {_SLOW_WITHOUT_FLAGS}.")
-    status = _time(registry, table, files) if times else 0
+        say(f"Wrote {' and '.join(files)} to {out}. Compile with -O3. {export.arithmetic.llr_advice}")
+    status = _time(registry, export.table, files) if times else 0
     return status or (FAILED if registry.given_faults else 0)
 
 
-def _table(registry: "Registry", name: str | None, path: Path | None) -> "Table":
-    from ..model.table import PAIRS, entries_text
+def _export(registry: "Registry", name: str | None, path: Path | None) -> _Export:
+    from ..c_decoder.arithmetic import required_arithmetic
+    from ..model.table import PAIRS, Table, entries_text
+    from ..tables.entries import described
     from ..tables.export import for_export
     from ..tables.sources import named_receiver, own_table, table_from_file
 
     if name is not None:
-        receiver = named_receiver(registry, name, {})
-        _refuse_others(f"the receiver {name} has", receiver.decoder, receiver.stop)
-    source = (
-        own_table(registry, name or _ARITHMETIC, {})
-        if path is None
-        else table_from_file(registry, path, name, {})
-    )
+        required_arithmetic(registry, named_receiver(registry, name, {})._purpose, f"the receiver {name} has")
+    if path is None:
+        source = own_table(registry, name or _DEFAULT_RECEIVER, {})
+    else:
+        source = table_from_file(registry, path, name, {})
     if source.table is None:
         design = shlex.join(
             ["python", "-m", "harness", "table", "--receiver", str(name), "--out", "mine.json"]
         )
-        raise InputError(f"{source.why_none}. Design one with `{design}`, and give --from mine.json")
-    purpose = source.table.stated_purpose
-    _refuse_others(f"{source.table.name} was made for", str(purpose.decoder), str(purpose.stop))
-    if not source.table:
-        raise InputError(f"{source.table.name} has no entry")
-    if missing := [pair for pair in PAIRS if pair not in source.table]:
-        say(f"warning: {source.table.name} has no entry for {entries_text(missing)}; those go in row order")
-    return for_export(source.table, registry)
-
-
-def _refuse_others(subject: str, arithmetic: str, stop: str) -> None:
-    from ..model.stop_rules import stop_rule
-
-    differences = []
-    if arithmetic.strip(": ") != _ARITHMETIC:
-        differences.append(f"the decoder {arithmetic}")
-    if not stop_rule(stop).reads_payload:
-        differences.append(f"the stop rule {stop}")
-    if differences:
-        raise InputError(
-            f"the C decoder has srsRAN's arithmetic and stops on the CRC, but {subject} "
-            f"{' and '.join(differences)}. `table` writes an order for a decoder of your own"
+        say(
+            f"warning: {source.why_none}, so this decoder works in row order. For a faster one, design a "
+            f"table with `{design}`, and give --from mine.json"
         )
+        table = described(Table({}, {"receiver": name}, "row order"), source.receiver._purpose)
+    elif not source.table:
+        raise InputError(f"{source.table.name} has no entry")
+    else:
+        table = source.table
+    arithmetic = required_arithmetic(registry, table.stated_purpose, f"{table.name} was made for")
+    if arithmetic != required_arithmetic(registry, source.receiver._purpose, f"the receiver {name} has"):
+        raise InputError(
+            f"{table.name} was made for the decoder {table.stated_purpose.decoder}, but the receiver {name} "
+            f"has {source.receiver.decoder}. Leave out --receiver or --from, or design a table for it"
+        )
+    if table and (missing := [pair for pair in PAIRS if pair not in table]):
+        say(f"warning: {table.name} has no entry for {entries_text(missing)}; those go in row order")
+    return _Export(for_export(table, registry), arithmetic)
 
 
 def _time(registry: "Registry", table: "Table", files: dict[str, str]) -> int:
@@ -113,7 +112,7 @@ def _time(registry: "Registry", table: "Table", files: dict[str, str]) -> int:
     click.echo(TABLE_WRITERS["table"]([timing.as_text_table(points)], ""), nl=False)
     click.echo(f"CPU: {timing.cpu_name()}\nCompiled for {driver.instruction_set} by: {shlex.join(compiler)}")
     if driver.instruction_set == "plain C":
-        say(f"warning: this is the slow build. Set CFLAGS to -O3 and {_SLOW_WITHOUT_FLAGS}")
+        say("warning: this is the slow build. The top of ldpc_nr.h says how to get a faster one")
     decoded = 2 * timing.FRAMES * len(points)
     if differing := sum(point.in_row_order.differing + point.with_table.differing for point in points):
         complain(

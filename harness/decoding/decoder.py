@@ -17,6 +17,7 @@ from ..simd.check import SCRATCH_PER_EDGE, check_constructor
 from ..simd.compiler import rebind, workspace
 from ..simd.primitives import VECTOR_BYTES
 from . import single_frame, sweep
+from .mean_size import scale_to_mean_size
 from .plan import Plan, places_of, tests_made
 from .pointers import Margins
 
@@ -227,6 +228,9 @@ def run_plan(
             single=bundles is not None,
             _rule_hash=notebook_hash(decoder),
         )
+    if decoder.mean_size:
+        given, llr = llr, workspace("scaled LLRs", llr.shape, "float32")
+        scale_to_mean_size(code, decoder, given, llr)
     spare = SCRATCH_PER_EDGE * int(code.check_degrees.max())
     room = workspace("check", (spare + code.columns, lanes_of(decoder)), numbers.dtype)
     last_update, success = np.empty(frames, np.int32), np.empty(frames, np.uint8)

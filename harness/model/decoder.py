@@ -1,7 +1,7 @@
 """A decoder is a check-node rule with a number format."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -108,6 +108,8 @@ class Decoder:
     """A function that gives the decoder to use on a code, for a decoder whose settings follow the code."""
     soft_buffer: tuple[float, float] | None = field(default=None, kw_only=True)
     """The rounding of a repeated bit's copies and the limit on their sum: (units to an LLR of 1, most)."""
+    mean_size: int = field(default=0, kw_only=True)
+    """If not 0, each block is rounded as in `soft_buffer`, and scaled to this mean size in its units."""
     fallback: "Decoder | None" = field(default=None, kw_only=True)
     """The same rule with a wider range, for a user's frames that fail with LLRs beyond `largest_llr`."""
     largest_llr: float = field(default=math.inf, kw_only=True)
@@ -118,6 +120,8 @@ class Decoder:
     """
     parameters: ArrayLike = field(default=(), kw_only=True, compare=False)
     """A flat array of any length, which the rule reads as `check.parameters`. New values compile nothing."""
+    _c_arithmetic: Mapping[str, Any] | None = field(default=None, kw_only=True, compare=False, repr=False)
+    """The fields of `c_decoder.arithmetic.Arithmetic`, for a built-in that the C decoder can reproduce."""
     _parameter_bytes: bytes = field(default=b"", init=False, repr=False)
     """The parameters in a form that can be compared and hashed."""
 
@@ -130,6 +134,8 @@ class Decoder:
                 f"a decoder takes up to {MAX_OPTIONS} options, not {len(self.options):,}; give an array as "
                 "Decoder(rule, parameters=…), and read it as check.parameters"
             )
+        if self.mean_size and self.soft_buffer is None:
+            raise ValueError("a decoder's mean_size is in the units of its soft_buffer, so it needs one")
         parameters = frozen(self.parameters, np.float32)
         if parameters.ndim != 1:
             raise ValueError(f"a decoder's parameters are a flat array, not one of shape {parameters.shape}")

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..decoding.decoder import run_plan
+from ..decoding.mean_size import scale_to_mean_size
 from ..decoding.plan import ENDS_STEP, TESTS, Plan, count_visits, make_plan, repacking_stages
 from ..decoding.probe import probe_rule
 from ..density.graph import column_snrs
@@ -64,6 +65,9 @@ class Trials:
         for received in search_chunks(problem, self._decoder, frames):
             _as_if_zeros_were_sent(received.llr, received.sent, self._llr[filled:])
             filled += len(received.llr)
+        if self._decoder.mean_size:  # Once, and not for each candidate.
+            scale_to_mean_size(code, self._decoder, self._llr, self._llr)
+            self._decoder = dataclasses.replace(self._decoder, mean_size=0)
         self._no_fingerprints = np.zeros((code.columns, 2), np.uint32)
 
     def _read(self, columns: ArrayLike | None) -> Indices:

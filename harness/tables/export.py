@@ -61,11 +61,11 @@ def only_entries(table: Table, pairs: Iterable[Pair]) -> Table:
 def for_export(table: Table, registry: Registry) -> Table:
     """The table as it is exported: with its decoder's arithmetic, and the status of its check.
 
-    Raises InputError for an entry that a decoder must not follow, and warns unless the table has passed.
+    Raises InputError for an entry that a decoder must not follow, and warns of entries that have not passed.
     """
     refuse_flaws(table)
     fields = table.fields | {"arithmetic": _arithmetic(table, registry)}
-    if (status := _status_of(table)) != "passed":
+    if (status := _status_of(table)) != "passed" and table:
         warnings.warn(_CAVEATS[status], stacklevel=2)
     return with_status(Table(table, fields, table.name), status)
 

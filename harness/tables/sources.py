@@ -61,7 +61,7 @@ def table_from_file(registry: Registry, path: Path, name: str | None, flags: dic
     table = read_table(path)
     named = None if name is None else named_receiver(registry, name, flags)
     made_for = _made_for(registry, table, named)
-    receiver = named or dataclasses.replace(_stated_receiver(table, made_for), **flags)
+    receiver = named or dataclasses.replace(stated_receiver(table, made_for), **flags)
     if caveat := table_caveat(made_for, receiver._purpose, registry):
         warnings.warn(caveat, stacklevel=2)
     if differing := _other_demapper(table, receiver, receiver):
@@ -80,7 +80,8 @@ def _made_for(registry: Registry, table: Table, if_unsaid: Receiver | None) -> P
     return purpose.completed_by(_PLAIN_DECODER).as_it_applies()
 
 
-def _stated_receiver(table: Table, made_for: Purpose) -> Receiver:
+def stated_receiver(table: Table, made_for: Purpose) -> Receiver:
+    """The receiver that a table was made for."""
     settings = made_for._asdict() | {"demapper": table.fields.get("demapper")}
     try:
         return Receiver(**{key: value for key, value in settings.items() if value is not None})

@@ -30,6 +30,7 @@ from .weights import Weights, weighted, weights_at
 FLOAT_BITS = 32
 _LEAST_BITS, _MOST_BITS = 4, 16
 _SIGN_AND_ONE_BIT = 2
+_BITS_IN_C = 8
 _UNITS_PER_LLR = {
     2: 0.5, 3: 0.5, 4: 1, 5: 2, 6: 2, 7: 4, 8: 4, 9: 8,
     10: 8, 11: 16, 12: 16, 13: 32, 14: 64, 15: 128, 16: 128,
@@ -296,12 +297,11 @@ def fixed_point_min_sum(
     scale: float,
     offset: float,
     widths: Widths,
-    step: float | None,
+    step: float,
     saturation: Saturation,
     rounding: Rounding,
     weights: Weights | None,
 ) -> Decoder:
-    step = widths.default_step if step is None else step
     if not 1e-6 <= step <= 1e6:
         raise InputError(f"step must be from 1e-6 to 1e6, got {step:g}")
     options = _Options(
@@ -337,7 +337,37 @@ def fixed_point_min_sum(
         decoder = _LANES[lane_bits].general
     formula = _formula(options, options.scale, options.offset)
     arithmetic = f"scale {options.scale}/{2**_SCALE_BITS}, offset {options.offset}: {formula}"
-    return replace(decoder, options=options, arithmetic=arithmetic)
+    is_for_c = (widths.posterior, saturation) == (_BITS_IN_C, "plain")
+    return replace(
+        decoder, options=options, arithmetic=arithmetic, _c_arithmetic=_in_c(options) if is_for_c else None
+    )
+
+
+def _in_c(options: _Options) -> dict[str, float]:
+    return {
+        "units_per_llr": options.units_per_llr,
+        "largest_input": options.largest_input,
+        "largest_minimum": options.largest_message,
+        "scale": options.scale,
+        "scale_bits": _SCALE_BITS,
+        "rounds_to_nearest": options.rounds_to_nearest,
+        "offset": options.offset,
+    }
+
+
+def with_mean_size(decoder: Decoder, mean_size: int, widths: Widths, step: float) -> Decoder:
+    """The decoder behind a soft buffer as wide as its posteriors, from which it scales each block."""
+    if not 1 <= mean_size <= (largest := _largest_in(widths.input)):
+        raise InputError(
+            f"mean_size is in steps, and must be from 1 to {largest} with inputs of {widths.input} bits, "
+            f"got {mean_size}"
+        )
+    return replace(
+        decoder,
+        soft_buffer=(1 / step, _largest_in(widths.posterior)),
+        mean_size=mean_size,
+        arithmetic=f"{decoder.arithmetic}, before each block is scaled to a mean size of {mean_size}",
+    )
 
 
 def _formula(options: _Options, scale: object, offset: object) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from harness import Check, Decoder, InputError
 from harness.simd import full_like, inline, maximum, minimum, settle, view, where, with_sign
 
-from .fixed_point import FLOAT_BITS, Rounding, Saturation, Widths, fixed_point_min_sum
+from .fixed_point import FLOAT_BITS, Rounding, Saturation, Widths, fixed_point_min_sum, with_mean_size
 from .weights import read_weights, weighted, weights_at
 
 LARGEST_MESSAGE = 65536.0  # Converged messages grow geometrically, and would reach inf − inf.
@@ -61,6 +61,7 @@ def min_sum(
     saturation: Saturation = "compensated",
     rounding: Rounding = "nearest",
     weights: Path | None = None,
+    mean_size: int | None = None,
 ) -> Decoder:
     """Send max(scale × least input − offset, 0), in float32 or in fixed point of 4 to 16 bits."""
     if not 0 < scale <= 1 or offset < 0:
@@ -68,13 +69,16 @@ def min_sum(
     rows = None if weights is None else read_weights(weights)
     if bits != FLOAT_BITS:
         widths = Widths.of_options(bits, message_bits, input_bits)
-        return fixed_point_min_sum(scale, offset, widths, step, saturation, rounding, rows)
+        step = widths.default_step if step is None else step
+        decoder = fixed_point_min_sum(scale, offset, widths, step, saturation, rounding, rows)
+        return decoder if mean_size is None else with_mean_size(decoder, mean_size, widths, step)
     is_given = {
         "step": step is not None,
         "message_bits": message_bits is not None,
         "input_bits": input_bits is not None,
         "saturation": saturation != "compensated",
         "rounding": rounding != "nearest",
+        "mean_size": mean_size is not None,
     }
     if option := next(filter(is_given.get, is_given), None):
         raise InputError(f"{option} is for fixed point, so it needs bits from 4 to 16")
@@ -86,4 +90,11 @@ def min_sum(
     return Decoder(_RULE, (scale, offset), unroll=True, arithmetic=arithmetic)
 
 
-vars(min_sum)["__later_options__"] = ("message_bits", "input_bits", "saturation", "rounding", "weights")
+vars(min_sum)["__later_options__"] = (
+    "message_bits",
+    "input_bits",
+    "saturation",
+    "rounding",
+    "weights",
+    "mean_size",
+)

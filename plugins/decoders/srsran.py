@@ -75,4 +75,11 @@ def srsran() -> Decoder:
         "scale 52428/65536, offset 0: floor(52428 m / 65536), "
         "with 5 units to an LLR of 1 up to QPSK, and 6 above"
     )
-    return dataclasses.replace(_DECODER, for_code=_for_code, arithmetic=arithmetic)
+    in_c = {
+        "largest_input": _LARGEST_INPUT,
+        "largest_minimum": _LARGEST,
+        "scale": 409,
+        "scale_bits": 9,
+        "freezes": True,
+    }
+    return dataclasses.replace(_DECODER, for_code=_for_code, arithmetic=arithmetic, _c_arithmetic=in_c)
