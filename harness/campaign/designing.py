@@ -1,10 +1,12 @@
 """Give each cell its schedule: from the store, or by a design that serves as many cells as it can."""
 
 import dataclasses
+import math
 import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 from ..analysis.statistics import grouped
 from ..digest import digest
@@ -13,6 +15,7 @@ from ..jobs.loop import Task
 from ..jobs.workers import Failure
 from ..model.code import Code
 from ..model.schedule import Schedule, layer_tests
+from ..registry.problem import Problem
 from ..store.database import Store
 from ..store.keys import problem_key, schedule_key
 from ..store.records import Layering
@@ -108,6 +111,25 @@ class Designer:
             for caveat in cell.caveats:
                 warnings.warn(f"{cell.scheduler}: {caveat}", stacklevel=2)
         self._designed += pending_cells
+
+
+def made_for(pending: PendingCell, *, has_snr: bool = True) -> dict[str, Any]:
+    """The fields of a schedule file that say what the cell's schedule was designed for."""
+    cell, scheduler = pending.cell, pending.scheduler
+    options = {option: _plain(value) for option, value in scheduler.entry.keyed(scheduler.options).items()}
+    fields: dict[str, Any] = {"code": cell.code, "scheduler": cell.scheduler, "options": options}
+    if has_snr:
+        snr_db = pending.design_problem.snr_db
+        fields |= {"snr_db": snr_db, "ebn0_db": round(cell.ebn0_db + (snr_db - cell.snr_db), 8)}
+    fields |= {setting: getattr(cell, setting) for setting in ("iterations", "stop", "seed")}
+    defaults = {setting: getattr(Problem, setting) for setting in ("receiver", "decoder", "channel")}
+    defaults["test_cost"] = cell.stop_rule.default_test_cost
+    return fields | {name: getattr(cell, name) for name in defaults if getattr(cell, name) != defaults[name]}
+
+
+def _plain(value: object) -> object:
+    is_number = isinstance(value, int) or (isinstance(value, float) and math.isfinite(value))
+    return value if value is None or is_number else str(value)
 
 
 def check_older_cells(store: Store, sweeps: Sequence[Sweep]) -> None:

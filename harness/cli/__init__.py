@@ -11,7 +11,7 @@ import click
 
 from .. import __version__
 from ..errors import InputError, NotApplicable, PluginError, describe, unknown_name
-from . import decoder, export, plugins, regress, run, table
+from . import decoder, export, plugins, record, regress, run, table
 from .common import BAD_INPUT, FAILED, INTERRUPTED, TRACEBACK, complain, show_traceback, warnings_as_lines
 
 
@@ -41,6 +41,7 @@ for _command in (
     table.table,
     decoder.decoder,
     run.report,
+    record.record,
     regress.regress,
     plugins.list_plugins,
     plugins.check,

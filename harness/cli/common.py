@@ -37,7 +37,7 @@ def _probability(_: click.Context, __: click.Parameter, value: float) -> float:
     return value
 
 
-def _together(*decorators: Callable[[F], F]) -> Callable[[F], F]:
+def together(*decorators: Callable[[F], F]) -> Callable[[F], F]:
     def apply(function: F) -> F:
         for decorator in reversed(decorators):
             function = decorator(function)
@@ -57,11 +57,11 @@ def named_option(flag: str, **settings: Any) -> Callable[[F], F]:
     return click.option(flag, multiple=True, callback=_once, **{"metavar": "NAME[:OPTIONS]", **settings})
 
 
-plugin_option = _together(
+plugin_option = together(
     click.option("--plugin", "plugins", multiple=True, metavar="FILE.py", help="Load a plugin file."),
     click.option(TRACEBACK, is_flag=True, expose_value=False, help="Show where a plugin failed, in full."),
 )
-problem_options = _together(
+problem_options = together(
     click.option(
         "--snr",
         "snr_db",
@@ -87,7 +87,7 @@ problem_options = _together(
     ),
     click.option("--seed", type=int, default=0, show_default=True, help="Fixes the frames and the searches."),
 )
-output_options = _together(
+comparison_options = together(
     click.option(
         "--baseline",
         multiple=True,
@@ -104,6 +104,17 @@ output_options = _together(
         help="What tables and figures call it. May be repeated.",
     ),
     click.option(
+        "--target-bler",
+        type=float,
+        default=1e-2,
+        show_default=True,
+        callback=_probability,
+        help="For sweeps: report the SNR that reaches this BLER.",
+    ),
+)
+output_options = together(
+    comparison_options,
+    click.option(
         "--out",
         type=click.Path(file_okay=False, path_type=Path),
         default="results/run",
@@ -119,14 +130,6 @@ output_options = _together(
     ),
     click.option(
         "--details", is_flag=True, help="Every table, and each cell's time, in place of the summary."
-    ),
-    click.option(
-        "--target-bler",
-        type=float,
-        default=1e-2,
-        show_default=True,
-        callback=_probability,
-        help="For sweeps: report the SNR that reaches this BLER.",
     ),
 )
 

@@ -1,7 +1,6 @@
 """`export` and `schedule`: write a code's matrix or one schedule for use elsewhere."""
 
 import contextlib
-import math
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -79,11 +78,6 @@ def _differences(code: "Code", form: str, matrix_only: bool) -> list[str]:
     return found
 
 
-def _plain(value: object) -> object:
-    is_number = isinstance(value, int) or (isinstance(value, float) and math.isfinite(value))
-    return value if value is None or is_number else str(value)
-
-
 def _only_cell(request: "Request", registry: "Registry") -> "PendingCell":
     from ..campaign.placing import settle_edge
     from ..campaign.sweeps import make_sweeps
@@ -140,11 +134,12 @@ def schedule(
 
     `run --scheduler file:path=FILE` reads JSON and text back.
     """
+    from ..campaign.designing import made_for
     from ..campaign.request import Request
     from ..files import schedule_writers as writers
     from ..files.text import write_file
     from ..model.schedule import Schedule
-    from ..registry.problem import Problem, design_for, design_without_snr
+    from ..registry.problem import design_for, design_without_snr
     from ..store.database import Store
 
     if not (form := form or _SCHEDULE_FORMATS.get(out.suffix.lower() if out else "")):
@@ -174,19 +169,7 @@ def schedule(
     for caveat in designed._origin.caveats:
         warnings.warn(caveat, stacklevel=1)
 
-    options = {
-        option: _plain(value)
-        for option, value in pending.scheduler.entry.keyed(pending.scheduler.options).items()
-    }
-    made_for = {"code": code, "scheduler": scheduler, "options": options}
-    for setting in *(() if lacks_snr else ("snr_db", "ebn0_db")), "iterations", "stop", "seed":
-        made_for[setting] = getattr(pending.cell, setting)
-    defaults = {setting: getattr(Problem, setting) for setting in ("receiver", "decoder", "channel")}
-    defaults["test_cost"] = pending.cell.stop_rule.default_test_cost
-    for setting, default in defaults.items():
-        if (value := getattr(pending.cell, setting)) != default:
-            made_for[setting] = value
-    content = writers.document(designed, pending.problem.code, unit, made_for)
+    content = writers.document(designed, pending.problem.code, unit, made_for(pending, has_snr=not lacks_snr))
     if form == "c":
         text = writers.as_c(content, name)
     else:
