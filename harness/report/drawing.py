@@ -86,10 +86,9 @@ def export(figure: Figure) -> dict[str, bytes]:
         text.set_usetex(False)
         text.set_fontfamily(_FAMILY)
         text.set_color(INK)
-    # The single plots are meant for print. Embedding their fonts takes too long to do it for all.
     is_for_print = figure.get_figwidth() == COLUMN_WIDTH
     dpi, files = _COLUMN_DPI if is_for_print else _DPI, {}
-    with _truetype_fonts() if is_for_print else contextlib.nullcontext():
+    with _truetype_fonts():
         for suffix, settings in _SAVING.items():
             file = io.BytesIO()
             figure.savefig(file, format=suffix, dpi=dpi, facecolor="white", **copy.deepcopy(settings))

@@ -5,7 +5,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from harness import Schedule
 from harness.analysis.comparison import compare_cells
-from harness.report.drawing import draw_chart, draw_sheet, export, inches, legible
+from harness.report.drawing import WIDTH, draw_chart, draw_sheet, export, inches, legible
 from harness.report.page import make_outline
 
 pytestmark = pytest.mark.filterwarnings("error")  # Matplotlib only warns of a missing glyph.
@@ -53,6 +53,14 @@ def test_a_single_plot_fits_a_column_and_has_no_type_3_font(make_cell, awkward_n
     pdf = export(figure)["pdf"]
     assert (b"/Type3" in pdf, b"/FontFile2" in pdf) == (False, True)
     assert dict.__eq__(mpl.rcParams, settings)
+
+
+def test_wide_charts_and_sheets_have_no_type_3_font(make_cell):
+    chart = contents([make_cell("lbp", curves={"ber": ([8], [0.1]), "bler": ([8], [0.1])})])[0]
+    sheet = contents([make_cell("lbp", schedule=Schedule.periodic([5, 0, 1, 2, 3, 4]))])[0]
+    for figure in draw_chart(chart), draw_sheet(sheet):
+        pdf = export(figure)["pdf"]
+        assert (figure.get_figwidth(), b"/Type3" in pdf, b"/FontFile2" in pdf) == (WIDTH, False, True)
 
 
 @pytest.mark.parametrize("most", [3, 9_680, 49_000, 76_000, 480_000, 950_000, 12_134_400])
