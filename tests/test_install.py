@@ -115,3 +115,9 @@ def test_the_examples_own_tests_pass(place, installed):
     lend_sweep_kernels(place)
     # The other cases would compile more kernels here. tests/registry runs them from the checkout.
     assert "4 passed" in installed("python", "-m", "pytest", place / "example" / "tests", "-k", "heaviest")
+
+
+def test_the_installed_example_gives_its_recorded_results(place, installed):
+    lend_sweep_kernels(place)
+    found = installed("python", "-m", "harness", "regress", "--published", place / "example" / "recorded")
+    assert found.endswith("12 passed, 0 failed\n")
