@@ -19,6 +19,10 @@ FORMAT = 1
 RECORD_FILE, RESULTS_FILE, DIGITS_FILE = "record.json", "results.json", "digits.json"
 SETTINGS_FILE, SCHEDULES_FOLDER = "regress.toml", "schedules"
 MIN_FRAMES = 100
+_HOW_TO_RECORD = (
+    f"The {RESULTS_FILE} of a run is not enough: give that run's flags to "
+    "`python -m harness record --out DIR`, and then use --published DIR"
+)
 
 CASE_FIELDS = {
     "code": "{}",
@@ -147,18 +151,21 @@ def _telling_fields(rows: Sequence[Row]) -> list[str]:
     return fields
 
 
+def find_published(parent: Path) -> list[Path]:
+    """The folders of published results within a folder."""
+    folders = {path.parent for name in (RECORD_FILE, SETTINGS_FILE) for path in parent.glob(f"*/{name}")}
+    if not folders:
+        raise InputError(f"there is no recorded folder in {parent}/. {_HOW_TO_RECORD}")
+    return sorted(folders)
+
+
 def load_published(folder: Path) -> Published:
     """The checked content of a folder. An InputError names the file at fault and the way out."""
     has_record = (folder / RECORD_FILE).exists()
     settings = load_settings(folder)
     if not has_record and settings.suite is None:
-        cause = "does not exist"
-        if folder.is_dir():
-            cause = f"was not recorded: it has no {RECORD_FILE}"
-        raise InputError(
-            f"{folder} {cause}. To make a folder of {RESULTS_FILE} and the rest, give the flags of your run "
-            "to `python -m harness record --out DIR`; then give that folder as --published DIR"
-        )
+        cause = f"was not recorded: it has no {RECORD_FILE}" if folder.is_dir() else "does not exist"
+        raise InputError(f"{folder} {cause}. {_HOW_TO_RECORD}")
     record = load_record(folder) if has_record else None
     rows = _read_json(folder / RESULTS_FILE, _rows, record)
     published = Published(folder, rows, settings, record)

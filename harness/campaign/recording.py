@@ -69,7 +69,7 @@ def write_recording(
     record = {
         "format": FORMAT,
         **provenance(command, campaign.request.seed),
-        "files": {path: relative_path(path, folder) for path in paths},
+        "files": {path: relative_path(path, folder) for path in sorted(paths)},
         "schedules": {name.key: path for name, path in schedules.items()},
     }
     files[RECORD_FILE] = json.dumps(record, indent=1) + "\n"

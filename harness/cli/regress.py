@@ -24,8 +24,6 @@ if TYPE_CHECKING:
     from ..campaign.published import Published
     from ..campaign.repeating import Repetition
 
-_FOLDERS = ("results/paper", "results/journal", "results/messages", "results/link", "results/link-aerial")
-
 
 @click.command()
 @click.option(
@@ -33,7 +31,7 @@ _FOLDERS = ("results/paper", "results/journal", "results/messages", "results/lin
     "folders",
     multiple=True,
     type=click.Path(file_okay=False, path_type=Path),
-    help=f"A folder that `record` made. May be repeated.  [default: {', '.join(_FOLDERS)}]",
+    help="A folder that `record` made. May be repeated.  [default: each such folder in results/]",
 )
 @click.option(
     "--scheduler", "schedulers", multiple=True, metavar="NAME", help="Only these, and the baseline."
@@ -52,7 +50,7 @@ def regress(
 
     It runs the plugin files that the recording named, or those of --plugin in their place.
     """
-    from ..campaign.published import MIN_FRAMES, load_published
+    from ..campaign.published import MIN_FRAMES, find_published, load_published
     from ..campaign.regression import SIGMAS, judge, judge_digits
     from ..campaign.runner import execute
     from ..campaign.sweeps import MAX_FRAMES
@@ -61,7 +59,7 @@ def regress(
 
     if frames is not None:
         whole_number("frames", frames, MIN_FRAMES, MAX_FRAMES)
-    loaded = [load_published(folder) for folder in folders or map(Path, _FOLDERS)]
+    loaded = [load_published(folder) for folder in folders or find_published(Path("results"))]
     known = dict.fromkeys(name for published in loaded for name in published.schedulers)
     for name in schedulers:
         if name not in known:

@@ -7,12 +7,14 @@ import numpy as np
 import pytest
 from scipy.stats import binom, norm
 
-from harness import Schedule
+from harness import Schedule, read_schedule
+from harness.campaign.published import find_published, load_published, settings_fault
 from harness.campaign.regression import errors_allowed
 from harness.registry.registry import installed
 from harness.simulation import frames as simulation
 
 PUBLISHED = Path(__file__).parents[2] / "results" / "paper"
+RELEASED = Path(__file__).parents[1] / "data" / "release-0.3.0" / "results"
 
 
 def regress(cli, scheduler, folder=PUBLISHED):
@@ -69,7 +71,7 @@ def test_it_fails_when_messages_are_miscounted(cli, monkeypatch, factor):
 
 
 def test_it_fails_when_the_block_errors_differ(cli, tmp_path):
-    shutil.copy(PUBLISHED / "regress.toml", tmp_path)
+    shutil.copytree(PUBLISHED, tmp_path, dirs_exist_ok=True)
     rows = json.loads((PUBLISHED / "results.json").read_text())
     rows[0]["block_errors"] *= 2
     (tmp_path / "results.json").write_text(json.dumps(rows))
@@ -84,3 +86,21 @@ def test_the_errors_allowed_are_the_binomial_quantiles_at_four_sigmas(frames, ou
     split, tail = binom(ours + theirs, frames / (frames + 100_000)), norm.sf(4)
     allowed = errors_allowed(frames, {"frames": 100_000, "block_errors": theirs}, ours)
     assert allowed == (split.ppf(tail), split.isf(tail))
+
+
+def test_a_released_folder_with_digits_and_a_search_still_passes(cli, monkeypatch):
+    found = RELEASED / "paper" / "schedules" / "nr-bg2-k66-n256" / "ssbp-ae.json"
+    swap_in(monkeypatch, "ssbp-ae", lambda problem: read_schedule(found, problem.code))
+    status, out, _ = cli("regress", "--published", RELEASED / "paper", "--frames", 2000)
+    assert (status, out.count("exact digits"), out.splitlines()[-1]) == (0, 3, "11 passed, 0 failed")
+
+
+def test_a_released_folder_with_a_receiver_and_fresh_frames_still_passes(cli):
+    status, out, _ = cli("regress", "--published", RELEASED / "link", "--frames", 128)
+    assert (status, out.count("cost against lbp"), out.splitlines()[-1]) == (0, 2, "16 passed, 0 failed")
+
+
+def test_every_folder_of_ours_loads():
+    loaded = {folder.name: load_published(folder) for folder in find_published(PUBLISHED.parent)}
+    assert loaded.keys() >= {"paper", "journal", "messages", "link", "link-aerial"}
+    assert [settings_fault(published) for published in loaded.values()] == [None] * len(loaded)

@@ -110,7 +110,7 @@ def test_report_prints_what_run_did_and_merges_runs(cli):
         ("run --all --plugin none.py", "cannot read none.py"),
         ("run --code nr:k=8448,n=25344 --snr 0 --iterations 10000", "lower the iterations"),
         ("report", "there is no store"),
-        ("regress", "results.json"),
+        ("regress", "no recorded folder in results"),
     ],
 )
 def test_bad_input_gets_one_line_and_status_2(cli, arguments, cause):
