@@ -262,7 +262,7 @@ def load_settings(folder: Path) -> Settings:
 
 def _settings(content: dict[str, Any]) -> Settings:
     check_keys(content, _SETTING_KINDS)
-    lists = {key: content[key] for key in ("schedulers", "no_worse") if key in content}
+    lists: dict[str, Any] = {key: content[key] for key in ("schedulers", "no_worse") if key in content}
     lists |= {f"claims.{name}": rivals for name, rivals in content.get("claims", {}).items()}
     for key, names in lists.items():
         if not isinstance(names, list) or not all(isinstance(name, str) for name in names):

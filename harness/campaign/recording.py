@@ -122,9 +122,9 @@ def _schedule_text(pending: PendingCell) -> str:
 def _earlier_files(folder: Path) -> set[str]:
     """The files of an earlier recording that this one may not replace."""
     try:
-        listed = load_record(folder).schedules.values()
+        listed = set(load_record(folder).schedules.values())
     except InputError:
-        listed = {}.values()
+        listed = set()
     # record.json may have been edited, so it is trusted only for what is among the schedules.
     present = {path.relative_to(folder).as_posix() for path in folder.glob(f"{SCHEDULES_FOLDER}/*/*.json")}
-    return {DIGITS_FILE, *present.intersection(listed)}
+    return {DIGITS_FILE, *(present & listed)}

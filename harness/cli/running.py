@@ -85,7 +85,8 @@ def request_of(flags: dict[str, Any]) -> "Request":
     from ..campaign.request import Request, parse_baseline
 
     fields = {name: value for name, value in flags.items() if name in Request.__dataclass_fields__}
-    return Request(**fields | {"baseline": parse_baseline(flags["baseline"])})
+    fields["baseline"] = parse_baseline(fields["baseline"])
+    return Request(**fields)
 
 
 class Run:

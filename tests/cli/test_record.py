@@ -76,6 +76,11 @@ def test_regress_repeats_every_cell_exactly(record, regress, flags):
     assert (status, out.count("exact digits"), out.count("NMP as published")) == (0, cells, cells), err
 
 
+def test_a_dynamic_scheduler_is_compared_without_digits(record, regress):
+    record(f"{CODE} --snr 3 --scheduler rb-lbp")
+    assert (read("digits.json"), regress().out.splitlines()[-1]) == ({}, "2 passed, 0 failed")
+
+
 def test_the_rows_are_those_of_run_and_the_store_is_reused(cli, record, decoded, no_report):
     Path("mine.py").write_text(SCHEDULERS)
     rows = cli("run", *MINE.split(), "--frames", 200, "--format", "json", "--out", "store").rows()
