@@ -30,7 +30,13 @@ def matrix(
     sheet: str | None = None,
     labels: Labels | None = None,
 ) -> Code:
-    """A matrix from .mat, .npy, .npz, .xlsx, Matrix Market, JSON, CSV or text; with z, one of shifts."""
+    """A matrix from .mat, .npy, .npz, .xlsx, Matrix Market, JSON, CSV or text; with z, one of shifts.
+
+    Redundant rows are kept and updated. With `z`, `puncture` still counts columns of the lifted matrix, and
+    shifts of Z or more are reduced modulo Z with a warning. A matrix with more rows than columns and full
+    rank is transposed, since it would have no codeword but zero. `variable` reaches into JSON as
+    `codes.0.H`.
+    """
     reading = Reading(
         family="matrix",
         path=path,

@@ -235,7 +235,15 @@ def nr(
     table: Literal[1, 2, 3, 4] | None = None,
     z: int | None = None,
 ) -> Code:
-    """5G NR: a transport block of tbs bits at an MCS, or k payload bits with n bits or an MCS."""
+    """5G NR: a transport block of tbs bits at an MCS, or k payload bits with n bits or an MCS.
+
+    `tbs` is split as in TS 38.212, sections 5.2.2, 7.2.1 and 7.2.2; for a retransmission, give the first
+    transmission's MCS. `n` is one transmission of one code block. For a grant of G bits and C code blocks
+    it is G / C, rounded to a multiple of qm × MIMO layers: down for the first blocks, and up for the last.
+
+    With `k`, base graph 2 is the default if k ≤ 292, if k ≤ 3,824 and k/n ≤ 0.67, or if k ≤ 3,840 and k/n ≤
+    0.25.
+    """
     code_blocks = None
     if tbs is not None:
         split, n, symbol = _transport_block(tbs, n, mcs, table, k=k, qm=qm, bg=bg, crc=crc, z=z)

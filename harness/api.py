@@ -146,6 +146,20 @@ def decode(
     without its filler bits, or a full 5G codeword. `layout` says which, and `llr_step` is the LLR of one
     unit of the array.
     With `posteriors`, the result holds the decoder's soft values too.
+
+    Without `layout`, it is the first of `columns`, `sent` and `codeword` that has this length. A buffer or
+    codeword may end after the last bit sent, and its values at filler bits are ignored. An infinite LLR
+    marks a known bit.
+
+    The result has `bits`, `nmp`, `success`, `tests` and `posteriors` for each frame. `success` says that
+    the last test passed. It is false if the result is all zeros only because the LLRs say too little, or if
+    sum-product contradicts a known bit.
+
+    Sum-product limits its messages to 17.3, and so cannot correct a much larger wrong LLR. A frame that
+    fails with an LLR beyond 15, or flips a known bit, is therefore decoded again: by an exact, slower rule,
+    or with scaled-down LLRs under a dynamic schedule. Its posteriors are those of the attempt returned.
+    `run` and `compare` make no second attempt. Above about 12, sum-product's posteriors can be off by a few
+    tenths.
     """
     from .simulation.given_llrs import decode_array
 
@@ -203,6 +217,10 @@ def compare(
     """What `run` does, as one row per cell. Nothing is stored without `out`.
 
     No schedulers means those of the suite, or else all.
+
+    Keywords mean what the flags of `run` do. `snr_db` and `ebn0_db` take a number, a list, or text such as
+    "auto" or "edge+0,1,3". `baseline` and `names` are mappings, as {"decoder": "sum-product"} and {"ld":
+    "Low degree"}.
     """
     import pandas as pd
 

@@ -54,19 +54,31 @@ def _minus_entropy(s: np.ndarray) -> np.ndarray:
 
 
 def ae(*, model: Literal["rca", "quantised"] = "rca") -> DensityMetric:
-    """Average entropy of the posteriors; reported as τ, the area under its curve against NMP."""
+    """Average entropy of the posteriors; reported as τ, the area under its curve against NMP.
+
+    AE = Σ H(posterior) / N over all N columns, where H = E[log2(1 + e^−L)] for the LLR L of a bit 0. It is
+    from Chang et al. (arXiv:2303.13762), who print H with a minus sign that would make it negative.
+    """
     return DensityMetric(column=entropy, model=model)
 
 
 def gap(*, model: Literal["rca", "quantised"] = "rca") -> DensityMetric:
-    """Entropy gap to MAP decoding, from the Bethe free energy; reported as τ, like ae."""
+    """Entropy gap to MAP decoding, from the Bethe free energy; reported as τ, like ae.
+
+    GAP = [Σ H(an edge's two messages, added) + Σ H(box-plus of a check's inputs) − Σ H(posterior) − Σ
+    H(bit-to-check message)] / N. It starts at the bits' mean capacity minus the design rate, and falls to
+    0. A bit-to-check message is the stored one, which changes only when its check is updated.
+    """
     return DensityMetric(
         column=_minus_entropy, incoming=_minus_entropy, edge=entropy, check=entropy, model=model
     )
 
 
 def stalls(*, latency: int = 4) -> ScheduleMetric:
-    """Pipeline stall cycles per iteration, for schedules made of whole layers."""
+    """Pipeline stall cycles per iteration, for schedules made of whole layers.
+
+    A repeated order also counts the stall between its last layer and its first.
+    """
     if not 0 <= latency <= 1000:
         raise InputError(f"latency must be from 0 to 1000 cycles, not {latency}")
 

@@ -1,4 +1,8 @@
-"""AFF3CT's quasi-cyclic format: block columns, block rows and Z, the shifts, then the blocks to send."""
+"""AFF3CT's quasi-cyclic format: block columns, block rows and Z, the shifts, then the blocks to send.
+
+The last line is optional: a 1 sends a block column's Z bits, and a 0 punctures them. It cannot tell bits
+that are punctured by design from those that rate matching drops.
+"""
 
 import warnings
 from pathlib import Path

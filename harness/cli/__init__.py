@@ -32,6 +32,9 @@ def commands() -> None:
     """Design LDPC decoding schedules and count the messages that each needs.
 
     Start with `run --all`.
+
+    Results go to standard output, and progress and warnings to standard error. The exit status is 0 on
+    success, 1 if a plugin, a check or the saving of results failed, 2 for bad input, and 130 after Ctrl-C.
     """
 
 

@@ -91,6 +91,10 @@ def check(
     """Test that plugins give valid, repeatable results, leave their inputs alone and cope with odd codes.
 
     Checks the given names; without any, all that the --plugin files register.
+
+    A schedule must decode about as many frames as row order, given four times its budget. A decoder must
+    correct errors, and a code must decode without noise. The exit status is 1 if a case fails, and 2 if all
+    were skipped.
     """
     from unittest import SkipTest
 

@@ -110,6 +110,11 @@ def table(arguments: list[str], /, **given: Any) -> int:
     """Write or check a receiver's schedules for the 82 pairs of 5G base graph and rows.
 
     They are written as JSON, a C header, a .mem file for $readmemh or a .coe file for Xilinx block RAM.
+
+    Without --scheduler, the receiver's own table is written if it was made for these settings, and
+    otherwise one is designed. A design by aperiodic is made safe and gets the full check. Any other
+    scheduler designs each entry for one code block with Z = 256, and gets only a quick check unless you add
+    --check. With --check, an existing table is written only if you give --out or --format.
     """
     from ..model.table import PAIRS, parse_entries
 

@@ -1,4 +1,9 @@
-"""Density evolution: what a schedule does to the information in the graph, without decoding."""
+"""Density evolution: what a schedule does to the information in the graph, without decoding.
+
+A message is described by an SNR s, such that its LLR is N(4s, 8s). `curve` and `tau` follow a metric
+through a schedule, and `threshold` gives the least SNR at which an order of a base matrix's rows decodes.
+All predict sum-product, whichever decoder the problem names.
+"""
 
 from typing import TYPE_CHECKING, Any
 

@@ -41,7 +41,11 @@ def _log_snrs(channel: Channel, qm: int, snr_db: int) -> Reals:
 
 
 def column_snrs(problem: "Problem") -> Reals:
-    """The SNR s that each column receives from the channel, summed over its copies."""
+    """The SNR s that each column receives from the channel, summed over its copies.
+
+    Each bit is taken as the output of a binary-input AWGN channel, which is exact for BPSK and QPSK in
+    Gaussian noise. On other links, each bit of a symbol gets the s whose entropy matches a fixed sample.
+    """
     code, channel = problem.code, problem.link
     if code.qm <= 2 and channel.is_awgn:
         return np.asarray(np.minimum(10 ** (problem.snr_db / 10) / 2 * code.copies, 1e6))

@@ -56,7 +56,11 @@ def ranges(starts: Indices, chosen: ArrayLike) -> Indices:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Code:
-    """An LDPC code. Build one with `from_matrix`, `from_checks` or `from_shifts`. Arrays are read-only."""
+    """An LDPC code. Build one with `from_matrix`, `from_checks` or `from_shifts`. Arrays are read-only.
+
+    Checks, columns and layers count from 0. Filler bits have no column. The encoder is derived from the
+    matrix. Set the modulation and the CRC with `dataclasses.replace(code, qm=4, crc="16")`.
+    """
 
     check_starts: Indices
     """Each check's first edge. Check c owns the edges from check_starts[c] up to check_starts[c + 1]."""

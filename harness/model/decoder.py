@@ -14,7 +14,12 @@ MAX_OPTIONS = 999  # They are a tuple, and numba takes no longer one.
 
 
 class Check(Protocol):
-    """One check node, as a check-node rule sees it. Values are vectors with one frame in each lane."""
+    """One check node, as a check-node rule sees it. Values are vectors with one frame in each lane.
+
+    A rule must send exactly once on each edge, and not receive on that edge afterwards. Sending in rising
+    order of edges is fastest. `receive` only reads, so it may be called again; for a punctured bit it gives
+    exactly 0 at first. `scratch` is not cleared between checks.
+    """
 
     degree: int
     options: tuple[float, ...]

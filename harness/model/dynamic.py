@@ -19,6 +19,12 @@ class DynamicSchedule:
 
     `choose` returns a check, or a range, list or array of checks to be updated one after another.
     It is called at the start of each frame, and again whenever its last answer has been carried out.
+
+    `choose` may call other plain functions. A bad index or answer fails its cell, but an endless loop
+    cannot be stopped. Its choice reads are the edges whose values it reads, each at most once for a call.
+
+    The decoder is sum-product in float64, whose posteriors have no limit. The stop rules that test where a
+    schedule says test after each iteration's worth of messages.
     """
 
     class State(Protocol):

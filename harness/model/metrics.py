@@ -30,7 +30,10 @@ class Frames:
 
 @dataclass(frozen=True)
 class FrameMetric:
-    """A value for each decoded frame. A cell reports their mean, or the given quantile."""
+    """A value for each decoded frame. A cell reports their mean, or the given quantile.
+
+    It is computed from the stored counts, so a new one needs no new decoding. NaN leaves the value empty.
+    """
 
     value: Callable[[Frames], ArrayLike]
     """A function that works entry by entry: equal frames are passed once and weighted afterwards."""
@@ -50,6 +53,8 @@ class DensityMetric:
     """A sum of terms over the graph, divided by its columns. A cell reports τ, its sum over messages.
 
     Each term is a numpy function of the SNR s of a message, whose LLR is N(4s, 8s).
+
+    A term must be finite for s from 2⁻⁶⁰ to 128.
     """
 
     column: Term | None = None

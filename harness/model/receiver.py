@@ -19,7 +19,12 @@ DEMAPPERS = ("exact", "max-log")
 
 @dataclass(frozen=True, kw_only=True)
 class Channel:
-    """A channel that fades symbols of unit mean power and then adds noise. With no arguments this is AWGN."""
+    """A channel that fades symbols of unit mean power and then adds noise. With no arguments this is AWGN.
+
+    Its functions are plain numpy, and take all randomness from `rng`. A gain's axis of length 1 is
+    broadcast, so the shape (frames, 1) gives block fading. The demapper assumes noise of variance N0 / 2 on
+    each of I and Q.
+    """
 
     fading: Callable[[np.random.Generator, tuple[int, int]], ArrayLike] | None = None
     """A function (rng, (frames, symbols)) → each symbol's real or complex gain, which the receiver knows."""

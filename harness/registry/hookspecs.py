@@ -1,6 +1,9 @@
 """The hooks that a plugin can implement. Each returns a mapping from name to callable.
 
 A callable's keyword-only parameters are its options, and its docstring's first line describes it.
+
+A name is any printable text without a colon, and the first plugin to register it keeps it. A hook may
+return None, as when a library that it needs is missing. What a callable prints goes to standard error.
 """
 
 from collections.abc import Callable, Mapping

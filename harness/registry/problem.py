@@ -43,7 +43,11 @@ _BY_STOP_RULE = _Default(DEFAULT_TEST_COST)
 
 @dataclass(frozen=True)
 class Problem:
-    """A code at an SNR, with its channel and decoder, a budget of messages and a stop rule."""
+    """A code at an SNR, with its channel and decoder, a budget of messages and a stop rule.
+
+    `dataclasses.replace(problem, snr_db=…)` gives the same problem at another SNR. A scheduler that never
+    reads the decoder or the receiver is called once, and all decoders share its schedule.
+    """
 
     code: Code
     snr_db: float

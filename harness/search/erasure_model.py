@@ -3,6 +3,9 @@
 Each message is an erasure channel with the entropy of the real one, so bits multiply erasure rates and
 checks multiply their complements. Frames differ in their noise: eight lanes follow eight SNRs. The rates
 of the watched columns add up to the expected number of wrong bits, which gives the chance of going on.
+
+The constants are the same for every code. They were chosen on the four codes of the `paper` suite and a few
+other 5G codes.
 """
 
 from typing import Any, NamedTuple

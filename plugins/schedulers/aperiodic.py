@@ -44,7 +44,23 @@ def aperiodic(
     span: float | None = None,
     portable: bool = False,
 ) -> Schedule:
-    """Our search for a free sequence, in which checks repeat or rest as the stop rule rewards."""
+    """Our search for a free sequence, in which checks repeat or rest as the stop rule rewards.
+
+    - `effort`: the length of the search, in millions of messages evaluated in the model. It does not limit
+      the simulations, whose size depends on the code and the budget. More gains little, and tuning a
+      schedule further on simulated frames would only fit their noise.
+    - `level`: what to order. By default checks, or layers under a receiver.
+    - `latency`: a pipeline's latency in cycles, by default the receiver's. Above 0, layers are ordered for
+      the fewest cycles.
+    - `seed`: with the run's seed, it makes the result repeatable on one kind of CPU.
+    - `span`: design for SNRs up to so many dB above the problem's. By default 0, or 6 under a receiver.
+    - `portable`: design for all 5G codes with this base graph and number of rows, whatever the problem's
+      own block size, modulation, channel and SNR. It needs a receiver.
+
+    Under a receiver that repeats one order, it finds such an order. Under the stop rule `none` it lowers
+    the chance of failure, or with a receiver finds the shortest sequence that matches row order's BLER.
+    Under `layer` it designs as for `check`.
+    """
     if span is None:
         span = _RECEIVER_SPAN_DB if problem.whole_layers else 0.0
     _check_ranges(effort=effort, latency=latency, span=span)
@@ -114,7 +130,13 @@ def aperiodic_blocks(
     seed: int = 0,
     span: float = 0.0,
 ) -> Schedule:
-    """Our search for single messages: it also chooses the edges that each step reads and sends on."""
+    """Our search for single messages: it also chooses the edges that each step reads and sends on.
+
+    - `level`: `checks` plans each check, and `layers` treats the Z messages of a block alike.
+    - `order`: a scheduler that repeats an order of layers, such as `lbp`. That order is kept, and only the
+      reads and sends of whole blocks are chosen.
+    - `effort`, `seed`, `span`: as for `aperiodic`.
+    """
     _check_ranges(effort=effort, span=span)
     if problem.whole_layers:
         raise NotApplicable(NOT_FOR_RECEIVERS)

@@ -13,7 +13,10 @@ _MOST_SHUFFLED_FLAGS = 100_000_000
 
 
 def lbp(problem: Problem) -> Schedule:
-    """Rows from top to bottom."""
+    """Rows from top to bottom.
+
+    Hocevar, "A Reduced Complexity Decoder Architecture via Layered Decoding of LDPC Codes", 2004.
+    """
     return Schedule.periodic(np.arange(problem.code.checks))
 
 
@@ -23,7 +26,11 @@ def flooding(problem: Problem) -> Schedule:
 
 
 def shuffled(problem: Problem) -> Schedule:
-    """Column by column: its checks send to it, and then read from it. A first pass reads every input."""
+    """Column by column: its checks send to it, and then read from it. A first pass reads every input.
+
+    Zhang and Fossorier, "Shuffled Iterative Decoding", 2005. The first pass takes half an iteration of the
+    budget. It is slow, so under `--all` it gets only the frames of a dynamic scheduler.
+    """
     code, degrees = problem.code, problem.code.check_degrees.astype(np.int64)
     if problem.whole_layers:
         raise NotApplicable(NOT_FOR_RECEIVERS)

@@ -21,7 +21,11 @@ _COUNTABLE_BLER, _STEP_DB, _MOST_STEPS = 0.05, 0.15, 30
 
 
 def lowest_bler(problem: Problem, *, effort: int = 40, seed: int = 0) -> Schedule:
-    """Our search for the repeated order of layers that loses the fewest blocks at the iteration limit."""
+    """Our search for the repeated order of layers that loses the fewest blocks at the iteration limit.
+
+    Six annealed orders meet row order, its reverse and `lpld`'s in a simulation with the problem's decoder.
+    `effort` and `seed` are as for `aperiodic`.
+    """
     if not 1 <= effort <= 10**6:
         raise InputError(f"effort must be from 1 to 1,000,000, not {effort}")
     code, rng = problem.code, seeded(problem, seed)

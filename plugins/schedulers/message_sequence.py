@@ -1,4 +1,9 @@
-"""The search behind `aperiodic-blocks`: whole steps, then blocks of messages, then single ones."""
+"""The search behind `aperiodic-blocks`: whole steps, then blocks of messages, then single ones.
+
+The sequence ends in ordinary iterations, because the model ignores cycles and its late steps raise the BLER
+of a short code. The constants were chosen on five 5G codes that are in neither the `paper` nor the `nr`
+suite.
+"""
 
 import dataclasses
 import math

@@ -1,4 +1,7 @@
-"""Nested scheduling (Jang et al., ISIT 2022): one mother order serves every rate of a base graph."""
+"""Nested scheduling (Jang et al., ISIT 2022): one mother order serves every rate of a base graph.
+
+The paper is "A Design of Layered Decoding for QC-LDPC Codes Based on Reciprocal Channel Approximation".
+"""
 
 import itertools
 import math
@@ -20,7 +23,11 @@ _FIRST_ROWS = 4  # All their orders are tried, and then the other rows are inser
 
 
 def nested(problem: Problem, *, order: Literal["greedy", "published"] = "greedy") -> Schedule:
-    """Layers inserted one by one where they give the lowest decoding threshold."""
+    """Layers inserted one by one where they give the lowest decoding threshold.
+
+    The threshold is the least SNR at which density evolution takes every systematic bit above a linear SNR
+    of 20 within 10 iterations. `order=published` gives Jang et al.'s own order, for 5G base graph 1.
+    """
     code, layers = problem.code, problem.code.layers
     if order == "greedy":
         return Schedule.periodic(code.expand(mother_order(code)))

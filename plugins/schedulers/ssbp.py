@@ -30,7 +30,22 @@ def ssbp(
     latency: int = 0,
     seed: int = 0,
 ) -> Schedule:
-    """Local search on the τ of a density metric: b candidates of h swaps, until s rounds fail."""
+    """Local search on the τ of a density metric: b candidates of h swaps, until s rounds fail.
+
+    - `metric`: any density metric with the default model, also a plugin's.
+    - `s`: counts failed rounds in a row, as the paper's text says. Its pseudocode never resets the count.
+    - `h`: by default max(1, ⌊0.005 M⌋) for an order of M items. The paper's formula gives 0 below M = 200.
+    - `start`: the scheduler that gives the first order.
+    - `level`: what to order. By default checks, or layers under a receiver and on a quasi-cyclic code of
+      over 400 checks.
+    - `rounds`: the most rounds. The default shrinks as the graph grows, so that every search ends.
+    - `latency`: a pipeline's latency in cycles, by default the receiver's. Above 0, layers are ordered for
+      the least τ × (1 + stall cycles / busy cycles).
+    - `seed`: seeds the search, together with the run's seed.
+
+    Candidates are screened over two iterations, and only the best 16 are evaluated in full. A round may
+    thus miss its best, which matters no more than a change of seed.
+    """
     code, objective, rng = problem.code, problem.metric(metric), seeded(problem, seed)
     if not isinstance(objective, DensityMetric):
         raise InputError(f"{metric} is not a density metric")

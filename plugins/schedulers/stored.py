@@ -15,7 +15,12 @@ def file(
     repeats: bool | None = None,
     any_code: bool = False,
 ) -> Schedule:
-    """Read a JSON or text file of layer or check numbers; base=1 if they count from 1."""
+    """Read a JSON or text file of layer or check numbers; base=1 if they count from 1.
+
+    `unit` is needed unless the file states it, or lists every check or every layer. `base` is needed if a
+    plain list has no 0. `repeats=false` runs a plain list once, and `any_code=true` accepts a file that was
+    made for another matrix.
+    """
     return read_schedule(path, problem.code, unit=unit, base=base, repeats=repeats, any_code=any_code)
 
 

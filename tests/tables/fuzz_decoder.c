@@ -1,6 +1,11 @@
 /* Throws any arguments and LLRs at the exported decoder, in buffers of just the stated sizes.
  *
  * With -DWITH_LIBFUZZER and -fsanitize=fuzzer it is a target for libFuzzer. Otherwise it runs seeded inputs.
+ * To fuzz for ten minutes on x86:
+ *
+ *   python -m harness decoder --out ldpc
+ *   clang -O1 -mavx2 -DLDPC_NR_SMALL -DWITH_LIBFUZZER -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
+ *       -Ildpc ldpc/ldpc_nr.c tests/tables/fuzz_decoder.c -o fuzz && ./fuzz -max_total_time=600
  */
 #include "ldpc_nr.h"
 
