@@ -1,4 +1,4 @@
-"""The recipe in docs/schedule-files.md gives Sionna the schedule that the file holds."""
+"""The recipe in docs/library.md gives Sionna the schedule that the file holds."""
 
 import json
 import re
@@ -9,7 +9,7 @@ import pytest
 
 import harness
 
-PAGE = Path(__file__).parents[1] / "docs" / "schedule-files.md"
+PAGE = Path(__file__).parents[1] / "docs" / "library.md"
 CODE = harness.Code.from_shifts([[0, 1, 2], [2, 0, 1]], z=3)
 
 
