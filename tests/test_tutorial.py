@@ -64,3 +64,11 @@ def test_the_plugin_pages_scheduler_that_places_its_tests(cli, no_report):
     link = "--code", "nr:k=200,mcs=9", "--receiver", "srsran", "--snr", 8, "--frames", 2000
     stock, placed = cli("run", "--plugin", "placed.py", *link, "--format", "json").rows()
     assert placed["cost"] < 0.95 * stock["cost"]
+
+
+def test_the_plugin_pages_dynamic_scheduler(cli, no_report):
+    page = PAGE.with_name("plugins.md").read_text(encoding="utf-8")
+    Path("thrifty.py").write_text(re.search(r"```python\n(# thrifty.py\n.*?)```", page, re.DOTALL)[1])
+    link = "--code", "nr:k=66,n=256", "--snr", 1.5, "--frames", 1000
+    _, thrifty = cli("run", "--plugin", "thrifty.py", *link, "--format", "json").rows()
+    assert (thrifty["status"], thrifty["dynamic"]) == ("ok", True)
