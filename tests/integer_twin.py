@@ -1,4 +1,4 @@
-"""Fixed-point min-sum in row order, line by line as docs/model.md states it."""
+"""Fixed-point min-sum in row order, line by line as docs/decoders.md states it."""
 
 from typing import NamedTuple
 

@@ -214,7 +214,7 @@ def _refuse_numbered_lines(lines: list[list[str]]) -> None:
 
 
 def matrix_sha256(code: Code) -> str:
-    """Part of the file format, so it must never change: see docs/schedule-files.md."""
+    """Part of the file format, so it must never change: see docs/formats.md."""
     order = np.lexsort((code.edge_columns, code.edge_checks))
     pairs = np.stack([code.edge_checks[order], code.edge_columns[order]], axis=1)
     return hashlib.sha256(pairs.astype("<u4").tobytes()).hexdigest()

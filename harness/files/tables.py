@@ -1,4 +1,4 @@
-"""Read the files that describe a receiver and its table. docs/tables.md gives their formats."""
+"""Read the files that describe a receiver and its table. See docs/tables.md and docs/formats.md."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""One SQLite file of everything designed and counted. docs/campaigns.md describes it."""
+"""One SQLite file of everything designed and counted. docs/formats.md describes it."""
 
 import contextlib
 import dataclasses

@@ -1,4 +1,4 @@
-"""A sequence of updates, searched for the least expected cost. See docs/aperiodic.md."""
+"""A sequence of updates, searched for the least expected cost. See docs/schedulers.md."""
 
 import dataclasses
 import functools

@@ -1,4 +1,4 @@
-"""AFF3CT's published block error rates, simulated again. docs/validation.md has the deeper points.
+"""AFF3CT's published block error rates, simulated again. docs/validation.md sums up the deeper points.
 
 Both sides are samples, so each point gets Fisher's exact test, and each curve a Mantel-Haenszel test that
 finds a small bias shared by its points. A correct decoder would fail this file for about one seed in 100.

@@ -27,7 +27,7 @@ def random_steps(seed, rows=ROWS, passes=7):
 
 
 def twin(posteriors, steps, rule, subtract=reference.subtract, add=reference.add, stops=True):
-    """The posteriors, NMP, success and rule inputs, as docs/model.md defines a step."""
+    """The posteriors, NMP, success and rule inputs, as docs/concepts.md defines a step."""
     posteriors = np.array(posteriors)
     kept, sent = ([np.zeros((len(posteriors), len(row)), posteriors.dtype) for row in ROWS] for _ in "12")
     final, (nmp, inputs) = posteriors.copy(), np.zeros((2, len(posteriors)), int)
