@@ -22,7 +22,7 @@ LONG_FILES = [
     "plugins/test_widths.py",
     "plugins/test_weights.py",
     "dynamic/test_dynamic.py",
-    "tables/test_c_decoder.py",
+    "c_decoder/test_back_ends.py",
     "decoding/test_probe.py",
     "tables/test_unsafe_tables.py",
     "decoding/test_margin.py",

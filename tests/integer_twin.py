@@ -27,10 +27,17 @@ def decode(
     iterations=5,
     rounding="nearest",
     weights=None,
+    mean_size=None,
 ):
     """`weights(iteration, check)` gives scales and offsets in place of `scale` and `offset`."""
     top, top_message, top_input = (2 ** (width - 1) - 1 for width in (bits, message_bits, input_bits))
     units = np.float32(llr) * np.float32(1 / step)
+    if mean_size:
+        buffered = np.clip(np.rint(units), -top, top).astype(int)
+        counted = np.minimum(np.count_nonzero(buffered, axis=1), 2 * code.k)
+        total = np.maximum(abs(buffered).sum(axis=1), 1)
+        gain = np.maximum((128 * mean_size * counted + total // 2) // total, 1)
+        units = np.sign(buffered) * ((abs(buffered) * gain[:, None] + 64) // 128)
     posteriors = np.clip(np.rint(units), -top_input, top_input).astype(int)
     rows = rows_of(code)
     stored = [np.zeros((len(llr), len(row)), int) for row in rows]

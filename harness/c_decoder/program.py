@@ -129,7 +129,7 @@ def running(command: Sequence[str | Path]) -> Iterator[Driver]:
 def circular_buffers(problem: Problem, received: Received) -> NDArray[np.int8]:
     """Each frame's whole buffer, in the units of the problem's fixed-point decoder."""
     code, decoder = problem.code, problem.check_rule.fitted(problem.code)
-    arithmetic = arithmetic_of(decoder)
+    arithmetic = arithmetic_of(problem.check_rule)
     assert arithmetic is not None
     units, most = decoder.soft_buffer or (arithmetic.units_per_llr, _LARGEST_BYTE)
     all_columns = SYSTEMATIC_BLOCKS[code.base_graph] + MOST_ROWS[code.base_graph]

@@ -30,7 +30,12 @@ if TYPE_CHECKING:
     from ..registry.registry import Registry
 
 run_options = together(
-    click.option("--all", "everything", is_flag=True, help="Every registered scheduler and metric."),
+    click.option(
+        "--all",
+        "everything",
+        is_flag=True,
+        help="Every scheduler and metric that needs no option, except lowest-bler.",
+    ),
     click.option(
         "--suite",
         metavar="NAME|FILE",

@@ -47,6 +47,19 @@ def test_other_messages_and_inputs_equal_the_twin(bits, message_bits, input_bits
     assert_equals_twin(scale=1, offset=0, step=step, saturation=saturation, **widths)
 
 
+@pytest.mark.parametrize("n", [70, 150])
+@pytest.mark.parametrize(("bits", "step", "mean_size"), [(8, 0.2, 18), (6, 0.05, 5), (16, 0.001, 9000)])
+def test_a_mean_size_equals_the_twin_on_frames_of_any_scale(n, bits, step, mean_size):
+    code = harness.load_code(f"nr:bg=2,k=40,n={n}")
+    _, llr = noisy_frames(code, 2.5, 70)
+    llr *= np.r_[0, np.geomspace(0.01, 50, len(llr) - 1)][:, None]
+    options = {"scale": 0.75, "offset": 0, "step": step, "saturation": "plain", "mean_size": mean_size}
+    options |= {"bits": bits, "message_bits": bits - 1, "input_bits": bits - 1}
+    text = ",".join(f"{name}={value}" for name, value in options.items())
+    decoded = harness.decode(code, llr, decoder=f"min-sum:{text}", posteriors=True)
+    assert np.array_equal(decoded.posteriors, integer_twin.decode(code, llr, **options).posteriors)
+
+
 def test_copies_of_a_bit_are_added_before_they_are_rounded():
     code = harness.load_code("nr:bg=2,k=12,n=150")
     sent = np.random.default_rng(0).integers(-40, 60, size=(70, code.n)) / 8
@@ -99,6 +112,8 @@ def test_width_options_join_the_key_only_when_given():
         ("message_bits=6", "message_bits is for fixed point"),
         ("input_bits=6", "input_bits is for fixed point"),
         ("saturation=plain", "saturation is for fixed point"),
+        ("mean_size=9", "mean_size is for fixed point"),
+        ("bits=8,input_bits=6,mean_size=32", "must be from 1 to 31"),
         ("step=0.5", "step is for fixed point"),
         ("bits=4,offset=0.5", "rounds to 0"),
         ("bits=8,message_bits=3,step=0.5,offset=2", "which reach 1.5"),

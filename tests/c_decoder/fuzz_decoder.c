@@ -5,7 +5,7 @@
  *
  *   python -m harness decoder --out ldpc
  *   clang -O1 -mavx2 -DLDPC_NR_SMALL -DWITH_LIBFUZZER -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
- *       -Ildpc ldpc/ldpc_nr.c tests/tables/fuzz_decoder.c -o fuzz && ./fuzz -max_total_time=600
+ *       -Ildpc ldpc/ldpc_nr.c tests/c_decoder/fuzz_decoder.c -o fuzz && ./fuzz -max_total_time=600
  */
 #include "ldpc_nr.h"
 
@@ -50,11 +50,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     const int most_k = (bg == 1 ? 22 : 10) * z, most_count = (bg == 1 ? 66 : 50) * z;
     const struct ldpc_nr_block block = {
         pick(bg, data[7], data), pick(z, data[8], data), pick(most_k - most_k * data[2] / 300, data[9], data),
-        pick(data[3] % 3, data[10], data), data[11] ? data[3] / 3 % 9 : data[0] % 2 ? -1 : 10001};
+        pick(data[3] % 4, data[10], data), data[11] ? data[3] / 4 % 9 : data[0] % 2 ? -1 : 10001};
     const size_t count = (size_t)(most_count * data[4] / 250 + data[5] % 3);
 
     const bool is_valid = block.bg >= 1 && block.bg <= 2 && is_lifting_size(block.z) && block.crc >= 0
-        && block.crc <= 2 && block.k > (block.crc ? 24 : 16) && block.k <= (block.bg == 1 ? 22 : 10) * block.z
+        && block.crc <= 3 && block.k > (block.crc == 3 ? 0 : block.crc ? 24 : 16)
+        && block.k <= (block.bg == 1 ? 22 : 10) * block.z
         && count <= (size_t)((block.bg == 1 ? 66 : 50) * block.z) && data[11];
     const size_t bytes = is_valid ? (size_t)(block.k + 7) / 8 : 0;
 
@@ -76,7 +77,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     }
     assert(results[0] == results[1] && memcmp(payloads[0], payloads[1], bytes) == 0);
     assert((results[0] >= 0) == is_valid);
-    assert(results[0] <= 0 || crc_holds(payloads[0], block.k, block.crc));
+    assert(results[0] <= 0 || block.crc == LDPC_NR_NO_CRC || crc_holds(payloads[0], block.k, block.crc));
     assert(!is_valid || block.k % 8 == 0 || (uint8_t)(payloads[0][bytes - 1] << block.k % 8) == 0);
     ++*(results[0] > 0 ? &passed : results[0] == 0 ? &failed : &refused);
     free(llr);
