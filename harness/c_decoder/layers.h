@@ -36,14 +36,16 @@ INLINE vector posterior_of(vector input, vector message) {
     return FREEZES ? choose(above(magnitude(input), LARGEST_MINIMUM), input, sum) : sum;
 }
 
-INLINE struct wire connect(struct decoder *d, unsigned block, int8_t **spare) {
+/* Finds the places in the workspace from which a block is read, and returns the buffer that it is written to. */
+INLINE int8_t *connect(struct decoder *d, unsigned block, int8_t **spare, uint16_t *places) {
     struct column *column = &d->columns[d->graph->columns[block]];
-    const unsigned shift = shift_of(d, block);
-    const struct wire wire = {column->posteriors, *spare, modulo(shift + d->z - column->rotation, d->z)};
-    *spare = column->posteriors;
-    column->posteriors = wire.to;
+    const unsigned shift = shift_of(d, block), start = modulo(shift + d->z - column->rotation, d->z);
+    int8_t *const from = column->posteriors, *const to = *spare;
+    find_places(places, (unsigned)(from - d->buffers), start, d->z);
+    *spare = from;
+    column->posteriors = to;
     column->rotation = shift;
-    return wire;
+    return to;
 }
 
 /* The last three arguments are constants, so the loops over blocks unroll and the inputs stay in registers.
@@ -55,10 +57,13 @@ INLINE void update_checks(struct decoder *d, unsigned row, int wired, bool has_f
     const int8_t *const parity_inputs = buffer(d, parity_column);
     int8_t *const parity_posteriors = d->tests_all_rows ? buffer(d, FIRST_PARITY_POSTERIORS + row) : NULL;
     int8_t *messages = d->messages + first_block * d->padded_z;
-    struct wire wires[MOST_DEGREE];
-    UNROLLED for (int i = 0; i < wired; i++) wires[i] = connect(d, first_block + (unsigned)i, &d->spares[i]);
+    const int8_t *const buffers = d->buffers;
+    uint16_t places[MOST_DEGREE][MOST_VECTORS];
+    int8_t *targets[MOST_DEGREE];
+    UNROLLED for (int i = 0; i < wired; i++)
+        targets[i] = connect(d, first_block + (unsigned)i, &d->spares[i], places[i]);
 
-    for (unsigned at = 0; at < z; at += LANES, messages += wired * LANES) {
+    for (size_t at = 0, turn = 0; at < z; at += LANES, turn++, messages += wired * LANES) {
         vector inputs[MOST_DEGREE];
         vector least = splat(LARGEST_MINIMUM), second_least = least, signs = splat(0);
         if (has_fixed_parity) {
@@ -66,7 +71,7 @@ INLINE void update_checks(struct decoder *d, unsigned row, int wired, bool has_f
             least = lesser(least, magnitude(signs));
         }
         UNROLLED for (int i = 0; i < wired; i++) {
-            const vector posterior = load(wires[i].from + modulo(wires[i].start + at, z));
+            const vector posterior = load(buffers + places[i][turn]);
             inputs[i] = is_first ? posterior : bit_to_check(posterior, load(messages + i * LANES));
             second_least = lesser(second_least, greater(least, magnitude(inputs[i])));
             least = lesser(least, magnitude(inputs[i]));
@@ -77,7 +82,7 @@ INLINE void update_checks(struct decoder *d, unsigned row, int wired, bool has_f
         UNROLLED for (int i = 0; i < wired; i++) {
             const vector message = check_to_bit(inputs[i], least, to_least, to_others);
             store(messages + i * LANES, message);
-            store(wires[i].to + at, posterior_of(inputs[i], message));
+            store(targets[i] + at, posterior_of(inputs[i], message));
         }
         if (has_fixed_parity && parity_posteriors) {
             const vector input = load(parity_inputs + at);
@@ -85,7 +90,7 @@ INLINE void update_checks(struct decoder *d, unsigned row, int wired, bool has_f
         }
     }
     /* All the lanes of the first vector are right by now, even if Z is smaller. */
-    UNROLLED for (int i = 0; i < wired; i++) store(wires[i].to + z, load(wires[i].to));
+    UNROLLED for (int i = 0; i < wired; i++) store(targets[i] + z, load(targets[i]));
     if (has_fixed_parity && parity_posteriors) d->columns[parity_column].posteriors = parity_posteriors;
 }
 

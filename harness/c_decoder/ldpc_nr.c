@@ -61,6 +61,7 @@ enum {
     MOST_K = 8448,
     MOST_ITERATIONS = 10000,
     LIFTING_SETS = 8,
+    FEWEST_LANES = 16,
     MOST_LANES = 64,
     GAIN_BITS = 7,
     CERTAIN_ZERO = 127,

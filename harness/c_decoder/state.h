@@ -13,13 +13,16 @@ enum {
     PARITY_IS_FIXED = !FREEZES && LARGEST_INPUT + LARGEST_MESSAGE <= 127
 };
 
-/* The workspace has a buffer for each column, then these, and then the messages. */
+/* The workspace has a buffer for each column, then these, and then the messages. A layer's columns move
+ * among those before FIRST_PARITY_POSTERIORS, so a place in them fits 16 bits.
+ */
 enum {
     FIRST_SPARE = MOST_COLUMNS,
     FIRST_PARITY_POSTERIORS = FIRST_SPARE + MOST_DEGREE,
     FILLER_MARKS = FIRST_PARITY_POSTERIORS + MOST_ROWS,
     BUFFERS,
     LARGEST_BUFFER = MOST_Z + 2 * MOST_LANES,
+    MOST_VECTORS = MOST_Z / FEWEST_LANES, /* In a column. */
     PAYLOAD_WORDS = MOST_K / 64 + CRC_CHAINS
 };
 
@@ -48,13 +51,6 @@ struct decoder {
     int8_t *spares[MOST_DEGREE]; /* A layer writes these, and gives back those it read, which are in the cache. */
     struct column columns[MOST_COLUMNS];
     uint64_t decisions[PAYLOAD_WORDS]; /* The payload, with bit i in bit i % 64 of word i / 64. */
-};
-
-/* One block of the layer: where its column is read, from which place on, and where it is written. */
-struct wire {
-    const int8_t *from;
-    int8_t *to;
-    unsigned start;
 };
 
 enum screening { MISSES_MARGIN, FAILS_CRC, MAY_PASS_CRC };

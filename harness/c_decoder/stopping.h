@@ -26,9 +26,30 @@ static enum screening screen(const struct decoder *d, int margin) {
     return has_odd_weight(ones) ? FAILS_CRC : MAY_PASS_CRC;
 }
 
+/* The quick case of `decide`, where columns are whole bytes. Each store overwrites the excess of the one before. */
+INLINE void decide_by_bytes(struct decoder *d, unsigned words) {
+    const unsigned z = d->z;
+    uint8_t *const bytes = (uint8_t *)d->decisions;
+    unsigned first = 0;
+    for (const struct column *next = d->columns; first < d->k; first += z) {
+        const struct column column = *next++;
+        for (unsigned at = 0; at < z; at += LANES) {
+            const uint64_t signs = sign_bits(load(column.posteriors + modulo(at + z - column.rotation, z)));
+            memcpy(bytes + (first + at) / 8, &signs, LANES / 8);
+        }
+    }
+    if (first < 64 * words) memset(bytes + first / 8, 0, 8 * words - first / 8);
+}
+
 /* Fills d->decisions up to a multiple of CRC_CHAINS words, and returns that number. Filler bits decide 0. */
 static unsigned decide(struct decoder *d) {
     const unsigned z = d->z, words = (d->k + 64 * CRC_CHAINS - 1) / (64 * CRC_CHAINS) * CRC_CHAINS;
+    const uint16_t one = 1;
+    const bool is_little_endian = *(const uint8_t *)&one;
+    if (z % 8 == 0 && is_little_endian) {
+        decide_by_bytes(d, words);
+        return words;
+    }
     unsigned written = 0, pending_bits = 0;
     uint64_t pending = 0;
     for (unsigned number = 0; number * z < d->k; number++) {

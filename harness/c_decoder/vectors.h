@@ -14,6 +14,7 @@
  *   negated_where(v, signs)       -v in the lanes where `signs` is negative
  *   sign_bits                     Bit i says whether lane i is negative
  *   no_sums, summed, total        Add up the magnitudes of many vectors
+ *   find_places                   base + (start + i * LANES) mod Z, for each vector i of a column
  */
 
 #if defined(USES_AVX512)

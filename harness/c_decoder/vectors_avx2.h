@@ -43,3 +43,10 @@ INLINE unsigned total(sums parts) {
     for (int i = 0; i < LANES / 8; i++) sum += words[i];
     return (unsigned)sum;
 }
+
+INLINE void find_places(uint16_t *places, unsigned base, unsigned start, unsigned z) {
+    const vector steps = _mm256_setr_epi16(0, 32, 64, 96, 128, 160, 192, 224, 256, 288, 320, 352, 0, 0, 0, 0);
+    const vector ahead = _mm256_add_epi16(steps, _mm256_set1_epi16((short)start));
+    const vector wrapped = _mm256_min_epu16(ahead, _mm256_sub_epi16(ahead, _mm256_set1_epi16((short)z)));
+    store((int8_t *)places, _mm256_add_epi16(wrapped, _mm256_set1_epi16((short)base)));
+}

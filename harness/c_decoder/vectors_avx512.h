@@ -44,3 +44,10 @@ INLINE unsigned total(sums parts) {
     for (int i = 0; i < LANES / 8; i++) sum += words[i];
     return (unsigned)sum;
 }
+
+INLINE void find_places(uint16_t *places, unsigned base, unsigned start, unsigned z) {
+    const __m128i steps = _mm_setr_epi16(0, 64, 128, 192, 256, 320, 0, 0);
+    const __m128i ahead = _mm_add_epi16(steps, _mm_set1_epi16((short)start));
+    const __m128i wrapped = _mm_min_epu16(ahead, _mm_sub_epi16(ahead, _mm_set1_epi16((short)z)));
+    _mm_storeu_si128((__m128i *)(void *)places, _mm_add_epi16(wrapped, _mm_set1_epi16((short)base)));
+}

@@ -41,3 +41,12 @@ INLINE vector amplified(vector m, int gain) {
 INLINE sums no_sums(void) { return vdupq_n_u32(0); }
 INLINE sums summed(sums so_far, vector m) { return vpadalq_u16(so_far, vpaddlq_u8(as_unsigned(m))); }
 INLINE unsigned total(sums parts) { return vaddvq_u32(parts); }
+
+INLINE void find_places(uint16_t *places, unsigned base, unsigned start, unsigned z) {
+    static const uint16_t steps[8] = {0, 16, 32, 48, 64, 80, 96, 112};
+    for (unsigned at = 0; at < z; at += 8 * LANES, places += 8) {
+        const uint16x8_t ahead = vaddq_u16(vld1q_u16(steps), vdupq_n_u16((uint16_t)(start + at)));
+        const uint16x8_t wrapped = vminq_u16(ahead, vsubq_u16(ahead, vdupq_n_u16((uint16_t)z)));
+        vst1q_u16(places, vaddq_u16(wrapped, vdupq_n_u16((uint16_t)base)));
+    }
+}

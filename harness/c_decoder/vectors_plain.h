@@ -61,3 +61,7 @@ INLINE sums summed(sums so_far, vector m) {
     KEPT_AS_LOOP for (int i = 0; i < LANES; i++) so_far += (uint8_t)m.lane[i];
     return so_far;
 }
+
+INLINE void find_places(uint16_t *places, unsigned base, unsigned start, unsigned z) {
+    for (unsigned at = 0; at < z; at += LANES) *places++ = (uint16_t)(base + modulo(start + at, z));
+}
