@@ -105,7 +105,7 @@ class Places(NamedTuple):
 def places_of(code: Code) -> Places:
     if code.lifted_columns is None or code.shifts is None:
         return Places(frozen(np.zeros(code.checks)), code.edge_columns)
-    return Places(code.check_layers, frozen(code.lifted_columns[code.edge_columns] // code.z))
+    return Places(code.check_layers, code._edge_blocks)
 
 
 def tests_made(plan: Plan, last_update: Indices) -> NDArray[np.int64]:

@@ -332,6 +332,12 @@ class Code:
         return frozen(2 * np.diff(self.check_starts[self.layer_starts]), np.int64)  # type: ignore[no-any-return]
 
     @cached_property
+    def _edge_blocks(self) -> Indices:
+        """The column of the base graph that each edge belongs to."""
+        assert self.lifted_columns is not None
+        return frozen(self.lifted_columns[self.edge_columns] // self.z)  # type: ignore[no-any-return]
+
+    @cached_property
     def layer_blocks(self) -> NDArray[np.bool_]:
         """A (layers, block columns) mask of the blocks that hold an edge.
 
@@ -339,9 +345,8 @@ class Code:
         """
         layers = self.layers
         assert self.shifts is not None
-        assert self.lifted_columns is not None
         present = np.zeros((layers, self.shifts.shape[1]), np.bool_)
-        present[self.check_layers[self.edge_checks], self.lifted_columns[self.edge_columns] // self.z] = True
+        present[self.check_layers[self.edge_checks], self._edge_blocks] = True
         return frozen(present, np.bool_)  # type: ignore[no-any-return]
 
     def expand(self, layers: ArrayLike) -> Indices:

@@ -31,13 +31,12 @@ def flags_of_blocks(code: Code, steps: Iterable[EdgeStep]) -> FlatSteps:
     """The flags, for each edge of each layer's checks, of steps that name layers and base columns."""
     _ = code.layers  # Refuses a code without them.
     assert code.shifts is not None
-    assert code.lifted_columns is not None
     present = code.shifts >= 0
     starts = np.cumsum(np.r_[0, present.sum(axis=1)], dtype=np.int32)
     layers, reads, sends = _flags(steps, "layer", starts, np.nonzero(present)[1])
     place_in_layer = np.cumsum(present, axis=1) - 1
     edges = ranges(code.check_starts, code.expand(layers))
-    blocks = code.lifted_columns[code.edge_columns[edges]] // code.z
+    blocks = code._edge_blocks[edges]
     first_flags = np.cumsum(np.r_[0, np.diff(starts)[layers]])[:-1]
     places = np.repeat(first_flags, code.layer_messages[layers] // 2)
     places += place_in_layer[code.check_layers[code.edge_checks[edges]], blocks]

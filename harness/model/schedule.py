@@ -313,10 +313,9 @@ def block_steps(schedule: Schedule, code: Code) -> list[EdgeStep] | None:
     """The steps from which `Schedule.of_blocks` makes this schedule, or None if it splits a block."""
     if (layers := replace(schedule, reads=None, sends=None).layers(code)) is None:
         return None
-    assert code.lifted_columns is not None
     edges, present = ranges(code.check_starts, schedule.checks), code.layer_blocks[layers]
     step_of_edge = np.repeat(np.arange(len(layers)), code.layer_messages[layers] // 2)
-    places = step_of_edge, code.lifted_columns[code.edge_columns[edges]] // code.z
+    places = step_of_edge, code._edge_blocks[edges]
     reads, sends = np.zeros((2, *present.shape), np.bool_)
     for of_block, of_edge in (reads, schedule.reads), (sends, schedule.sends):
         of_block[places] = True if of_edge is None else of_edge

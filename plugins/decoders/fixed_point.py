@@ -1,4 +1,4 @@
-"""Min-sum in saturating integers. docs/model.md states the arithmetic."""
+"""Min-sum in saturating integers. docs/decoders.md states the arithmetic."""
 
 import warnings
 from collections.abc import Callable

@@ -63,7 +63,10 @@ def min_sum(
     weights: Path | None = None,
     mean_size: int | None = None,
 ) -> Decoder:
-    """Send max(scale × least input − offset, 0), in float32 or in fixed point of 4 to 16 bits."""
+    """Send max(scale × least input − offset, 0), in float32 or in fixed point of 4 to 16 bits.
+
+    In float32, messages are limited to 65,536. docs/decoders.md gives the options of fixed point.
+    """
     if not 0 < scale <= 1 or offset < 0:
         raise InputError(f"needs 0 < scale ≤ 1 and offset ≥ 0, got scale={scale:g}, offset={offset:g}")
     rows = None if weights is None else read_weights(weights)

@@ -1,4 +1,4 @@
-"""The arithmetic of srsRAN Project's vector decoders, bit for bit. docs/receivers.md states it."""
+"""The arithmetic of srsRAN Project's x86 SIMD decoders, bit for bit. docs/decoders.md states it."""
 
 import dataclasses
 
@@ -70,7 +70,7 @@ def _for_code(code: Code) -> Decoder:
 
 
 def srsran() -> Decoder:
-    """srsRAN Project's 8-bit min-sum, bit for bit."""
+    """srsRAN Project's 8-bit min-sum, bit for bit with its x86 SIMD decoders."""
     arithmetic = (
         "scale 52428/65536, offset 0: floor(52428 m / 65536), "
         "with 5 units to an LLR of 1 up to QPSK, and 6 above"
@@ -78,7 +78,7 @@ def srsran() -> Decoder:
     in_c = {
         "largest_input": _LARGEST_INPUT,
         "largest_minimum": _LARGEST,
-        "scale": 409,
+        "scale": 409,  # In 512ths, as in `_scaled`.
         "scale_bits": 9,
         "freezes": True,
     }

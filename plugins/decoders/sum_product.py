@@ -1,7 +1,7 @@
 """Sum-product with no exp or log in the sweep, and a slower form for very large LLRs.
 
 Posteriors and messages are held as likelihood ratios e^L, so tanh(q/2) is a quotient of a difference
-and a sum.
+and a sum. An edge keeps its old message and posterior if the new posterior would pass its limit.
 """
 
 import numpy as np

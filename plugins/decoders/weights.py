@@ -1,4 +1,4 @@
-"""Read a CSV file of min-sum weights, and lay them out for one code. docs/model.md describes the file."""
+"""Read a CSV file of min-sum weights, and lay them out for one code. docs/formats.md describes the file."""
 
 import csv
 import functools

@@ -63,7 +63,7 @@ def aperiodic(
     """
     if span is None:
         span = _RECEIVER_SPAN_DB if problem.whole_layers else 0.0
-    _check_ranges(effort=effort, latency=latency, span=span)
+    check_ranges(effort=effort, latency=latency, span=span)
     if latency and level == "checks":
         raise InputError("latency counts stalls between layers, so it needs level=layers")
     rng = seeded(problem, seed)
@@ -82,7 +82,7 @@ def aperiodic(
 vars(aperiodic)["__later_options__"] = ("span", "portable")
 
 
-def _check_ranges(**options: float) -> None:
+def check_ranges(**options: float) -> None:
     for name, value in options.items():
         low, high = _RANGES[name]
         if not low <= value <= high:
@@ -137,7 +137,7 @@ def aperiodic_blocks(
       reads and sends of whole blocks are chosen.
     - `effort`, `seed`, `span`: as for `aperiodic`.
     """
-    _check_ranges(effort=effort, span=span)
+    check_ranges(effort=effort, span=span)
     if problem.whole_layers:
         raise NotApplicable(NOT_FOR_RECEIVERS)
     kept = None if order is None else _repeated_layers(problem, order)

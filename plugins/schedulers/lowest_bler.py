@@ -4,10 +4,11 @@ import dataclasses
 
 import numpy as np
 
-from harness import InputError, Problem, Schedule
+from harness import Problem, Schedule
 from harness.search import SequenceSearch, edge_snr
 
 from ..layers import layer_degrees
+from .aperiodic import check_ranges
 from .fixed_orders import seeded
 
 _LONGEST_HORIZON = 32
@@ -26,8 +27,7 @@ def lowest_bler(problem: Problem, *, effort: int = 40, seed: int = 0) -> Schedul
     Six annealed orders meet row order, its reverse and `lpld`'s in a simulation with the problem's decoder.
     `effort` and `seed` are as for `aperiodic`.
     """
-    if not 1 <= effort <= 10**6:
-        raise InputError(f"effort must be from 1 to 1,000,000, not {effort}")
+    check_ranges(effort=effort)
     code, rng = problem.code, seeded(problem, seed)
     horizon, rows = min(problem.iterations, _LONGEST_HORIZON), np.arange(code.layers)
     # Only the payload counts, which is what the model watches without a stop rule.

@@ -30,12 +30,14 @@ SHORT_SEARCHES = {
     "ssbp-ae": "ssbp-ae:b=4,rounds=2",
     "ssbp-gap": "ssbp-gap:b=4,rounds=2",
     "aperiodic": "aperiodic:effort=1",
+    "lowest-bler": "lowest-bler:effort=1",
     "aperiodic-layers": "aperiodic-layers:effort=1",
 }
 BUILT_IN = [
     SHORT_SEARCHES.get(name, name)
     for kind in ("scheduler", "metric", "decoder", "channel", "receiver")
-    for name in installed().runnable(kind)
+    for name, entry in installed().entries[kind].items()
+    if not entry.needs_options
 ]
 
 
