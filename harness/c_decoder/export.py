@@ -33,8 +33,9 @@ def exported_files(table: Table, arithmetic: Arithmetic) -> dict[str, str]:
     """The text of each exported file, by name. The table must come from `for_export`."""
     generated = {"generated.h": _generated(table, arithmetic), "copies.h": _copies()}
     about_table = "".join(f" * {line}\n" for line in statements(table))
-    heading = f"/* The table that is built in:\n{about_table} *\n * {arithmetic.llr_advice}\n */\n\n"
-    return {HEADER: heading + _text(HEADER), SOURCE: heading + _joined(SOURCE, generated)}
+    settings = f" *\n * {arithmetic.llr_advice}\n *\n * The table that is built in:\n{about_table} */"
+    # The settings end each file's first comment.
+    return {name: _joined(name, generated).replace(" */", settings, 1) for name in (HEADER, SOURCE)}
 
 
 def _joined(name: str, generated: Mapping[str, str]) -> str:

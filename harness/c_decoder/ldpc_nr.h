@@ -23,8 +23,8 @@ enum { LDPC_NR_CRC16, LDPC_NR_CRC24A, LDPC_NR_CRC24B, LDPC_NR_NO_CRC };
 struct ldpc_nr_block {
     int bg;         /* The base graph, 1 or 2. */
     int z;          /* One of the 51 lifting sizes. */
-    int k;          /* The payload bits with their CRC, and without filler bits. */
-    int crc;        /* The CRC that ends the payload. */
+    int k;          /* The payload bits with their CRC, and without filler bits: up to 22Z, or 10Z on graph 2. */
+    int crc;        /* The CRC that ends the payload. Always set it, since 0 means LDPC_NR_CRC16. */
     int iterations; /* The budget, up to 10,000. 0 means the one that the table was made for. */
 };
 
@@ -38,8 +38,9 @@ size_t ldpc_nr_workspace_size(void);
  * count    The length of llr: at most 66Z for base graph 1, and 50Z for 2. The rest is taken as 0.
  * payload  Gets (k + 7) / 8 bytes, first bit highest and padded with zeros, also after a failure.
  *
- * Returns the number of layer updates if the test passed, 0 if not, and a negative value for bad arguments.
- * A budget below the table's cuts its order short and loses more blocks: use ldpc_nr_decode_rows for that.
+ * Returns the number of layer updates if the test passed, and 0 if not. For bad arguments it returns a
+ * negative value, and writes nothing.
+ * Under a budget other than the table's, it can lose more blocks than ldpc_nr_decode_rows.
  */
 int ldpc_nr_decode(
     const struct ldpc_nr_block *block, const int8_t *llr, size_t count, uint8_t *payload, void *workspace);

@@ -80,7 +80,9 @@ problem_options = together(
         metavar="RULE",
         help="check, layer, iteration, core, crc, syndrome, core-syndrome or none.  [default: check]",
     ),
-    named_option("--receiver", help="A real decoder's settings: srsran, aerial, a plugin's or FILE.toml."),
+    named_option(
+        "--receiver", help="A real decoder's settings: fast, srsran, aerial, a plugin's or FILE.toml."
+    ),
     named_option("--channel", help="awgn, rayleigh or a plugin's.  [default: awgn]"),
     click.option(
         "--test-cost", type=float, help="Messages per payload bit for a test.  [default: 0.25 for a CRC]"

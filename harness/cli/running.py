@@ -148,6 +148,8 @@ class Run:
 
         request, store = self.request, self._store
         faults, registry = self.campaign.faults, self.campaign.registry
+        if self._stop_status and comparison.cells:
+            say("warning: this run is unfinished, so the verdict below covers only a part of it")
         if comparison.cells:  # Automatic SNRs give none until their first search has ended.
             text = render(form, comparison, details=details, metrics=bool(request.metrics), store=store)
             click.echo(text, nl=False)

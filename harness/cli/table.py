@@ -70,7 +70,7 @@ def _given(**settings: Any) -> dict[str, Any]:
 
 
 @click.command()
-@named_option("--receiver", help="srsran, aerial, a plugin's or FILE.toml.")
+@named_option("--receiver", help="fast, srsran, aerial, a plugin's or FILE.toml.")
 @named_option(
     "--scheduler", help=f"Design with this.  [default: the published table, or else {DEFAULT_SCHEDULER}]"
 )
