@@ -36,7 +36,7 @@ INLINE vector posterior_of(vector input, vector message) {
     return FREEZES ? choose(above(magnitude(input), LARGEST_MINIMUM), input, sum) : sum;
 }
 
-/* Finds the places in the workspace from which a block is read, and returns the buffer that it is written to. */
+/* Finds the places in the workspace from which a block is read, and returns the buffer to write it to. */
 INLINE int8_t *connect(struct decoder *d, unsigned block, int8_t **spare, uint16_t *places) {
     struct column *column = &d->columns[d->graph->columns[block]];
     const unsigned shift = shift_of(d, block), start = modulo(shift + d->z - column->rotation, d->z);
@@ -134,7 +134,8 @@ static void restore_fillers(struct decoder *d, unsigned row) {
             const bool is_all_fillers = number > d->first_with_fillers;
             const vector mark = is_all_fillers ? splat(1) : load(marks + modulo(column.rotation + at, z));
             const mask is_filler = above(mark, 0);
-            store(column.posteriors + at, choose(is_filler, splat(CERTAIN_ZERO), load(column.posteriors + at)));
+            int8_t *const posteriors = column.posteriors + at;
+            store(posteriors, choose(is_filler, splat(CERTAIN_ZERO), load(posteriors)));
             if (clears_messages) store(messages, choose(is_filler, splat(0), load(messages)));
         }
         store(column.posteriors + z, load(column.posteriors));

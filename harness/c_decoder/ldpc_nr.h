@@ -23,7 +23,7 @@ enum { LDPC_NR_CRC16, LDPC_NR_CRC24A, LDPC_NR_CRC24B, LDPC_NR_NO_CRC };
 struct ldpc_nr_block {
     int bg;         /* The base graph, 1 or 2. */
     int z;          /* One of the 51 lifting sizes. */
-    int k;          /* The payload bits with their CRC, and without filler bits: up to 22Z, or 10Z on graph 2. */
+    int k;          /* The payload bits with their CRC, without fillers: up to 22Z, or 10Z on graph 2. */
     int crc;        /* The CRC that ends the payload. Always set it, since 0 means LDPC_NR_CRC16. */
     int iterations; /* The budget, up to 10,000. 0 means the one that the table was made for. */
 };

@@ -101,7 +101,7 @@ static void load_column(struct decoder *d, unsigned number) {
     d->columns[number].rotation = 0;
 }
 
-/* A column beyond the core is loaded with its row's first update, which may never come, unless tests read it. */
+/* Unless tests read it, a column beyond the core waits for its row's first update, which may never come. */
 static void begin(
     struct decoder *d, const struct ldpc_nr_block *block, const int8_t *llr, size_t count, void *workspace) {
     const struct base_graph *graph = d->graph = &base_graphs[block->bg - 1];

@@ -6,7 +6,8 @@
  */
 
 enum {
-    LARGEST_MESSAGE = ((LARGEST_MINIMUM * SCALE + (ROUNDS_TO_NEAREST << (SCALE_BITS - 1))) >> SCALE_BITS) - OFFSET,
+    ROUNDING = ROUNDS_TO_NEAREST << (SCALE_BITS - 1),
+    LARGEST_MESSAGE = ((LARGEST_MINIMUM * SCALE + ROUNDING) >> SCALE_BITS) - OFFSET,
     /* Beyond the core, a parity bit is in one check. If its posterior cannot saturate, it always tells that
      * check its input, and needs no message.
      */
@@ -48,7 +49,8 @@ struct decoder {
     bool tests_all_rows;
     int updates;
     int8_t *buffers, *messages;
-    int8_t *spares[MOST_DEGREE]; /* A layer writes these, and gives back those it read, which are in the cache. */
+    /* A layer writes these buffers, and gives back those that it read, which are still in the cache. */
+    int8_t *spares[MOST_DEGREE];
     struct column columns[MOST_COLUMNS];
     uint64_t decisions[PAYLOAD_WORDS]; /* The payload, with bit i in bit i % 64 of word i / 64. */
 };

@@ -26,7 +26,7 @@ static enum screening screen(const struct decoder *d, int margin) {
     return has_odd_weight(ones) ? FAILS_CRC : MAY_PASS_CRC;
 }
 
-/* The quick case of `decide`, where columns are whole bytes. Each store overwrites the excess of the one before. */
+/* The quick case of `decide`, for columns of whole bytes. Each overwrites the excess of the one before. */
 INLINE void decide_by_bytes(struct decoder *d, unsigned words) {
     const unsigned z = d->z;
     uint8_t *const bytes = (uint8_t *)d->decisions;

@@ -3,8 +3,8 @@
  * With -DWITH_LIBFUZZER and -fsanitize=fuzzer it is a target for libFuzzer. Otherwise it runs seeded inputs.
  * To fuzz for ten minutes on x86:
  *
- *   python -m harness decoder --out ldpc
- *   clang -O1 -mavx2 -DLDPC_NR_SMALL -DWITH_LIBFUZZER -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
+ *   python -m harness decoder --receiver fast --out ldpc
+ *   clang -O1 -DLDPC_NR_SMALL -DWITH_LIBFUZZER -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
  *       -Ildpc ldpc/ldpc_nr.c tests/c_decoder/fuzz_decoder.c -o fuzz && ./fuzz -max_total_time=600
  */
 #include "ldpc_nr.h"
