@@ -3,20 +3,16 @@
 /* The size of a message, from the least size among the check's other inputs.
  *
  * Bytes have no multiplication. So the share that the scale takes off is built from its binary digits, lowest
- * first, by averages. They round up, which rounds the message down. To round it to the nearest, the last one
- * gets 1 less.
+ * first, by averages. They round up, which rounds the message down. To round it to the nearest, the last
+ * average is taken of what is left instead.
  */
 INLINE vector corrected(vector least) {
-    const int share = (1 << SCALE_BITS) - SCALE;
+    const int share = (1 << SCALE_BITS) - SCALE, last_digit = SCALE_BITS - 1;
     vector taken = splat(0);
-    ALWAYS_UNROLLED for (int digit = 0; digit < SCALE_BITS; digit++) {
-        const bool is_one = share >> digit & 1;
-        if (share % (2 << digit) == 0) continue;
-        if (!ROUNDS_TO_NEAREST || digit < SCALE_BITS - 1) taken = average(taken, is_one ? least : splat(0));
-        else if (is_one) taken = average(taken, reduced(least, splat(1)));
-        else taken = average(reduced(taken, splat(1)), splat(0));
-    }
-    const vector scaled = reduced(least, taken);
+    ALWAYS_UNROLLED for (int digit = 0; digit < SCALE_BITS - ROUNDS_TO_NEAREST; digit++)
+        if (share % (2 << digit) != 0) taken = average(taken, share >> digit & 1 ? least : splat(0));
+    vector scaled = reduced(least, taken);
+    if (ROUNDS_TO_NEAREST) scaled = average(scaled, share >> last_digit & 1 ? splat(0) : least);
     return OFFSET == 0 ? scaled : reduced(scaled, splat(OFFSET));
 }
 
