@@ -84,6 +84,8 @@ def random_case(receiver, graph, z, rng, **settings):
     n = qm * int(k * rng.uniform(1.15, 1.5 if "," in versions else 3.2) / qm + 1)
     bits_a_symbol = qm * k / n / len(versions.split(","))
     snr_db = 10 * np.log10(2**bits_a_symbol - 1) + rng.uniform(1.5, 5)
+    if receiver == "fast":
+        snr_db -= 1  # So that as many of its frames fail.
     text = f"nr:bg={graph},z={z},k={k},n={n},qm={qm},crc={crc},rv={versions}"
     usual = installed().bind("receiver", receiver).build().iterations
     iterations = usual + int(rng.choice([0, 0, 0, -3, 3]))
