@@ -85,10 +85,15 @@ def test_the_exports_of_release_0_3_0_keep_their_code_and_words(cli, tmp_path):
     assert cli("decoder", "--out", "new").status == 0
 
     def code_lines(path):
-        return re.sub(r"/\*.*?\*/|//[^\n]*", "", path.read_text(), flags=re.DOTALL).strip().splitlines()
+        code = re.sub(r"/\*.*?\*/|//[^\n]*", "", path.read_text(), flags=re.DOTALL)
+        return [line for line in code.splitlines() if line]
 
-    for name in "table.mem", "ldpc_nr.h":
-        assert code_lines(Path("new", name)) == code_lines(Path(name))
+    assert code_lines(Path("new/table.mem")) == code_lines(Path("table.mem"))
+    # The header has gained one constant, after the released ones.
+    released = [
+        line.replace("CRC24B }", "CRC24B, LDPC_NR_NO_CRC }") for line in code_lines(Path("ldpc_nr.h"))
+    ]
+    assert code_lines(Path("new/ldpc_nr.h")) == released
     assert set(code_lines(Path("new/table.h"))) >= set(code_lines(Path("table.h")))
 
 
