@@ -46,7 +46,7 @@ class Answer(NamedTuple):
 
 
 def users_compiler() -> list[str]:
-    """The command from CC and CFLAGS, by default `cc -O3`."""
+    """The command from CC and CFLAGS, with the fastest flags for this machine by default."""
     try:
         compiler, flags = (shlex.split(os.environ.get(name, "")) for name in ("CC", "CFLAGS"))
     except ValueError as error:
@@ -55,7 +55,8 @@ def users_compiler() -> list[str]:
     if shutil.which(compiler[0]) is None:
         advice = _INSTALL.get(platform.system(), "any C11 compiler will do")
         raise InputError(f"--time needs a C compiler, and {compiler[0]} was not found. Install one: {advice}")
-    return [*compiler, *(flags or ["-O3"])]
+    is_windows_on_x86 = platform.machine() == "AMD64"  # There the decoder makes no choice at run time.
+    return [*compiler, *(flags or ["-O3", *(["-march=native"] if is_windows_on_x86 else [])])]
 
 
 def build(files: Mapping[str, str], compiler: Sequence[str], folder: Path) -> Path:

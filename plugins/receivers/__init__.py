@@ -16,7 +16,7 @@ def srsran(*, periodic: bool = False) -> Receiver:
 
 
 def fast() -> Receiver:
-    """Our C decoder at its best: 8-bit min-sum that takes LLRs of any scale, 20 iterations, CRC stop."""
+    """Our C decoder at its best: 8-bit min-sum that rescales its LLRs, 20 iterations, CRC stop."""
     return Receiver(decoder=_FAST_DECODER, iterations=20, stop="crc", table=_HERE / "fast.json")
 
 
