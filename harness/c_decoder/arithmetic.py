@@ -29,7 +29,7 @@ class Arithmetic(NamedTuple):
     def llr_advice(self) -> str:
         """A sentence on the scale that the LLRs must have."""
         if self.mean_size:
-            return "Each block's LLRs are rescaled, so they need no fixed scale. Aim for a mean size of 16 to 64."
+            return "The LLRs need no fixed scale. Aim for a mean size of 16 to 64."
         if self.units_per_llr is None:
             return "An LLR of 1 must be 4 to 8 units. srsRAN takes 5 up to QPSK, and 6 above."
         return f"An LLR of 1 must be {self.units_per_llr:g} units."
