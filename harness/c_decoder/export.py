@@ -52,7 +52,7 @@ def _copies() -> str:
     """
     copies = []
     for suffix, target in _RUN_TIME_TARGETS.items():
-        text = _COMMENT.sub("", _text(f"vectors_{suffix}.h") + _joined("functions.h", {}))
+        text = _COMMENT.sub("", _joined(f"vectors_{suffix}.h", {}) + _joined("functions.h", {}))
         names = [*_VECTOR_NAMES, *_FUNCTION.findall(text)]
         text = re.sub(rf"\b({'|'.join(names)})\b", rf"\1_{suffix}", text)
         text = re.sub(r"\b(INLINE|UNROLLED)\b", r"ALWAYS_\1", text)

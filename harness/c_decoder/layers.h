@@ -147,6 +147,6 @@ static void update_layer(struct decoder *d, unsigned row) {
         update_by_degree(d, row, true);
         d->updated_rows |= (uint64_t)1 << row;
     }
-    if (!FREEZES && d->first_with_fillers < d->graph->systematic_columns) restore_fillers(d, row);
+    if (must_restore_fillers(d)) restore_fillers(d, row);
     d->updates++;
 }

@@ -132,7 +132,7 @@ static void begin(
     const unsigned loaded = d->tests_all_rows ? graph->systematic_columns + d->rows : core_columns;
     for (unsigned column = 0; column < loaded; column++) load_column(d, column);
 
-    if (!FREEZES && d->first_with_fillers < graph->systematic_columns) {
+    if (must_restore_fillers(d)) {
         int8_t *const marks = buffer(d, FILLER_MARKS);
         for (unsigned at = 0; at < d->z; at += LANES) store(marks + at, splat(0));
         mark_fillers(d, d->first_with_fillers, marks);

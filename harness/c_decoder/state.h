@@ -97,6 +97,10 @@ ALWAYS_INLINE int8_t *buffer(const struct decoder *d, unsigned number) {
     return d->buffers + number * d->buffer_size;
 }
 
+ALWAYS_INLINE bool must_restore_fillers(const struct decoder *d) {
+    return !FREEZES && d->first_with_fillers < d->graph->systematic_columns;
+}
+
 /* Z is a * 2^j. Returns the set of its a, as in table 5.3.2-1, or -1 if it is no lifting size. */
 static int lifting_set(int z) {
     if (z < 2 || z > MOST_Z) return -1;

@@ -26,6 +26,11 @@ static enum screening screen(const struct decoder *d, int margin) {
     return has_odd_weight(ones) ? FAILS_CRC : MAY_PASS_CRC;
 }
 
+/* The posteriors of a column's bits from `first_bit` on, whatever its rotation. */
+INLINE vector posteriors_from(struct column column, unsigned first_bit, unsigned z) {
+    return load(column.posteriors + modulo(first_bit + z - column.rotation, z));
+}
+
 /* The quick case of `decide`, for columns of whole bytes. Each overwrites the excess of the one before. */
 INLINE void decide_by_bytes(struct decoder *d, unsigned words) {
     const unsigned z = d->z;
@@ -34,7 +39,7 @@ INLINE void decide_by_bytes(struct decoder *d, unsigned words) {
     for (const struct column *next = d->columns; first < d->k; first += z) {
         const struct column column = *next++;
         for (unsigned at = 0; at < z; at += LANES) {
-            const uint64_t signs = sign_bits(load(column.posteriors + modulo(at + z - column.rotation, z)));
+            const uint64_t signs = sign_bits(posteriors_from(column, at, z));
             memcpy(bytes + (first + at) / 8, &signs, LANES / 8);
         }
     }
@@ -57,7 +62,7 @@ static unsigned decide(struct decoder *d) {
         const unsigned length = least_of(z, d->k - number * z);
         for (unsigned at = 0; at < length; at += LANES) {
             const unsigned taken = least_of(LANES, length - at);
-            const uint64_t signs = sign_bits(load(column.posteriors + modulo(at + z - column.rotation, z)));
+            const uint64_t signs = sign_bits(posteriors_from(column, at, z));
             const uint64_t bits = signs & ~(uint64_t)0 >> (64 - taken);
             pending |= bits << pending_bits;
             pending_bits += taken;
@@ -78,8 +83,7 @@ static bool checks_hold(const struct decoder *d, unsigned row) {
         vector signs = splat(0);
         for (unsigned block = d->graph->row_starts[row]; block < d->graph->row_starts[row + 1]; block++) {
             const struct column column = d->columns[d->graph->columns[block]];
-            const unsigned start = modulo(shift_of(d, block) + z - column.rotation, z);
-            signs = differing(signs, load(column.posteriors + modulo(start + at, z)));
+            signs = differing(signs, posteriors_from(column, modulo(shift_of(d, block) + at, z), z));
         }
         if (sign_bits(signs)) return false;
     }

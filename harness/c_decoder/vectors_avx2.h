@@ -34,15 +34,9 @@ INLINE vector amplified(vector m, int gain) {
     return _mm256_packus_epi16(low, high);
 }
 
-INLINE sums no_sums(void) { return splat(0); }
-INLINE sums summed(sums so_far, vector m) { return _mm256_add_epi64(so_far, _mm256_sad_epu8(m, splat(0))); }
+#include "vectors_x86.h"
 
-INLINE unsigned total(sums parts) {
-    uint64_t words[LANES / 8], sum = 0;
-    memcpy(words, &parts, sizeof words);
-    for (int i = 0; i < LANES / 8; i++) sum += words[i];
-    return (unsigned)sum;
-}
+INLINE sums summed(sums so_far, vector m) { return _mm256_add_epi64(so_far, _mm256_sad_epu8(m, splat(0))); }
 
 INLINE void find_places(uint16_t *places, unsigned base, unsigned start, unsigned z) {
     const vector steps = _mm256_setr_epi16(0, 32, 64, 96, 128, 160, 192, 224, 256, 288, 320, 352, 0, 0, 0, 0);

@@ -68,8 +68,10 @@ def _export(registry: "Registry", name: str | None, path: Path | None) -> _Expor
     from ..tables.export import for_export
     from ..tables.sources import named_receiver, own_table, table_from_file
 
+    asked_for = None
     if name is not None:
-        required_arithmetic(registry, named_receiver(registry, name, {})._purpose, f"the receiver {name} has")
+        purpose = named_receiver(registry, name, {})._purpose
+        asked_for = required_arithmetic(registry, purpose, f"the receiver {name} has")
     if path is None:
         source = own_table(registry, name or _DEFAULT_RECEIVER, {})
     else:
@@ -88,7 +90,7 @@ def _export(registry: "Registry", name: str | None, path: Path | None) -> _Expor
     else:
         table = source.table
     arithmetic = required_arithmetic(registry, table.stated_purpose, f"{table.name} was made for")
-    if arithmetic != required_arithmetic(registry, source.receiver._purpose, f"the receiver {name} has"):
+    if asked_for is not None and arithmetic != asked_for:
         raise InputError(
             f"{table.name} was made for the decoder {table.stated_purpose.decoder}, but the receiver {name} "
             f"has {source.receiver.decoder}. Leave out --receiver or --from, or design a table for it"
