@@ -72,7 +72,9 @@ class Suite:
         overridden = [name.replace("_", " ") for name in _ASSUMED if _is_given(getattr(request, name))]
         if not overridden:
             return self
-        remark = f"This run chose its own {', '.join(overridden)}, whatever the suite assumes."
+        remark = (
+            f"This run sets its own {' and '.join(overridden)}, so the suite's assumptions may not all hold."
+        )
         cases = [replace(c, assumptions=[*c.assumptions, remark]) if c.assumptions else c for c in self.cases]
         return replace(self, cases=cases)
 
