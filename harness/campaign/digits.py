@@ -16,6 +16,7 @@ from .published import SCHEDULES_FOLDER, SETTINGS_FILE, CellName, Published, way
 from .sweeps import PendingCell
 
 DIGITS_FRAMES = 2048
+DIGITS_NOTE = f"Exact digits are the [messages, block errors, bit errors] of {DIGITS_FRAMES:,} frames."
 
 
 def count_digits(

@@ -80,13 +80,14 @@ def _spread(published: Published, name: CellName, figure: str) -> float:
 
 def _as_published(published: Published, name: CellName, new: Row) -> Iterator[Verdict]:
     old = published.named_rows[name]
-    margin = _margin(new, old, "nmp_se", math.sqrt(2) * _spread(published, name, "nmp") * old["nmp"])
+    between_searches = math.sqrt(2) * _spread(published, name, "nmp")
+    margin = _margin(new, old, "nmp_se", between_searches * old["nmp"])
     agrees = abs(new["nmp"] - old["nmp"]) <= margin
     yield Verdict(*name, "NMP as published", f"{new['nmp']:.1f}", f"{old['nmp']:.1f} ± {margin:.1f}", agrees)
 
     saved, before = new["cost_reduction"], old["cost_reduction"]
     if counts_tests(new) and None not in (saved, before, old["cost_reduction_se"]):
-        margin = _margin(new, old, "cost_reduction_se")
+        margin = _margin(new, old, "cost_reduction_se", between_searches * (1 - before))
         agrees = abs(saved - before) <= margin
         yield Verdict(
             *name, "cost saved as published", f"{saved:.2%}", f"{before:.2%} ± {margin:.2%}", agrees

@@ -50,6 +50,7 @@ def regress(
 
     It runs the plugin files that the recording named, or those of --plugin in their place.
     """
+    from ..campaign.digits import DIGITS_NOTE
     from ..campaign.published import MIN_FRAMES, find_published, load_published
     from ..campaign.regression import SIGMAS, judge, judge_digits
     from ..campaign.runner import execute
@@ -83,7 +84,8 @@ def regress(
         ]
         header = ["code", "scheduler", "comparison", "found", "allowed", "verdict"]
         title = f"Against {repetition.published.folder}, exactly or within {SIGMAS} standard errors"
-        tables.append(Table(title, header, lines, [], figures=False))
+        notes = [DIGITS_NOTE] if repetition.published.digits else []
+        tables.append(Table(title, header, lines, notes, figures=False))
         verdicts += found
         if (record := repetition.published.record) and not all(verdict.passed for verdict in found):
             say(f"{repetition.published.folder} differs. If that is intended, record again: {record.command}")

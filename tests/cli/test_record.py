@@ -94,9 +94,10 @@ def test_the_examples_folder_passes_until_its_scheduler_changes(cli):
     flags = ["--published", EXAMPLE / "recorded", "--plugin", EXAMPLE / "ldpc_example" / "codes.py"]
     assert cli("regress", *flags, "--plugin", "mine.py").status == 0
     Path("mine.py").write_text(CHANGED)
-    status, _, err = cli("regress", *flags, "--plugin", "mine.py")
+    status, out, err = cli("regress", *flags, "--plugin", "mine.py")
     assert (status, "error: lbp" in err) == (1, False)
     assert "error: heaviest-first on nr:k=256,n=512: exact digits" in err
+    assert "[messages, block errors, bit errors]" in out
     assert "If that is intended, record again: python -m harness record" in err
     status, _, err = cli("regress", *flags)
     assert status == 2
@@ -245,3 +246,15 @@ def test_damage_gets_one_line_with_the_cause_and_the_way_out(record, regress):
         Path("pinned/regress.toml").write_text(settings)
         status, _, err = regress()
         assert (status, "regress.toml" in err, cause in err) == (2, True, True), err
+
+
+def test_a_search_spread_widens_the_cost_saved(record, regress):
+    flags = "--code nr:k=56,n=120,crc=16 --snr 3 --receiver srsran --scheduler lbp --scheduler reverse"
+    record(flags)
+    rows = read("results.json")
+    rows[-1]["cost_reduction"] += 0.2
+    edit("results.json", lambda _: json.dumps(rows))
+    edit("regress.toml", lambda _: "fresh_frames = true")
+    assert "reverse on nr:k=56,n=120,crc=16: cost saved" in regress().err
+    edit("regress.toml", lambda _: "fresh_frames = true\nsearch_spread.reverse = { nmp = 0.1 }")
+    assert regress().status == 0
