@@ -13,6 +13,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 PACKAGES = {"harness": "harness", "plugins": "harness_plugins", "codes": "harness_codes"}
 SWEEP_CACHE = "harness/decoding/__pycache__"

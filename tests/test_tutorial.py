@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 PAGE = Path(__file__).parents[1] / "docs" / "tutorial.md"
 
 
@@ -35,6 +37,7 @@ def execute(page, cli):
     return tables, "\n".join(printed)
 
 
+@pytest.mark.slow
 def test_the_tutorial(cli, no_report):
     (first, options, searched, rules, reread, curves), printed = execute(
         PAGE.read_text(encoding="utf-8"), cli

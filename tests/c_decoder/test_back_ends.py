@@ -19,6 +19,7 @@ from c_builds import (
     require_build,
     write_files,
 )
+from marks import slow
 
 from harness.c_decoder.program import build, running
 from harness_codes.nr import LIFTING_SIZES
@@ -50,6 +51,7 @@ BACK_ENDS = {
     "AVX-512 by SIMDe": BackEnd("AVX-512", "gcc -O2 -w -mavx2 -DLDPC_NR_SMALL -include emulated.h", "avx2"),
     "NEON": BackEnd("NEON", f"aarch64-linux-gnu-gcc -std=c11 -O2 -static {STRICT}", emulator="qemu-aarch64"),
 }
+QUICK_TO_TEST = "plain C", "AVX2", "AVX-512"
 
 
 @functools.cache
@@ -75,7 +77,7 @@ def test_the_cases_pass_and_fail_at_many_different_steps(receiver):
 
 
 @pytest.mark.parametrize("receiver", RECEIVERS)
-@pytest.mark.parametrize("name", BACK_ENDS)
+@pytest.mark.parametrize("name", [name if name in QUICK_TO_TEST else slow(name) for name in BACK_ENDS])
 def test_every_back_end_equals_the_simulation(name, receiver, tmp_path):
     back_end, files, cases = BACK_ENDS[name], files_of(receiver), cases_of(receiver)
     compiler, emulator = back_end.compiler.split(), back_end.emulator.split()
@@ -100,6 +102,7 @@ def test_every_back_end_equals_the_simulation(name, receiver, tmp_path):
                 assert not silent.results.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_with_no_flags_it_chooses_the_instructions_at_run_time(compiler, tmp_path):
     require(compiler, "qemu-x86_64", cpu_feature="avx2")
@@ -118,7 +121,7 @@ def test_with_no_flags_it_chooses_the_instructions_at_run_time(compiler, tmp_pat
     ("options", "stop"),
     [
         ("offset=0.5,step=0.5,message_bits=6,input_bits=6", "core-syndrome"),
-        ("step=0.1,message_bits=8,input_bits=8", "none"),
+        slow("step=0.1,message_bits=8,input_bits=8", "none"),
         ("scale=0.83,offset=0.25,step=0.25,rounding=down", "layer"),
         ("scale=0.49,step=0.2,input_bits=5,mean_size=9", "crc"),
         ("scale=0.9,step=0.2,message_bits=8,input_bits=8,mean_size=40", "syndrome"),
@@ -149,7 +152,7 @@ def syntax_check(compiler, folder):
     return done.returncode, done.stderr
 
 
-@pytest.mark.parametrize("flags", ["", "-mavx2", "-mavx512bw"])
+@pytest.mark.parametrize("flags", [slow(""), "-mavx2", slow("-mavx512bw")])
 @pytest.mark.parametrize(
     "compiler", ["gcc -std=c11", "clang -std=c11", "g++ -x c++ -std=c++11", "clang++ -x c++"]
 )
@@ -166,6 +169,7 @@ def test_a_fall_back_to_plain_c_is_announced_unless_it_was_asked_for(compiler, t
     assert syntax_check(f"{compiler} -D_WIN32 -DLDPC_NR_PLAIN_C", tmp_path) == (0, "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("receiver", RECEIVERS)
 def test_seeded_fuzzing_under_the_sanitizers(receiver, tmp_path):
     require("clang")

@@ -22,6 +22,7 @@ def quick_timing(monkeypatch):
     monkeypatch.setenv("CFLAGS", "-O0 -DLDPC_NR_PLAIN_C")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quick_timing")
 def test_time_checks_a_build_with_a_table_of_ones_own(cli):
     table = json.loads(srsran().table.read_text())

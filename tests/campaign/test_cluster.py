@@ -132,6 +132,7 @@ def test_the_callers_logger_is_left_as_it_was(cluster, caplog):
     assert logging.getLogger("distributed").level == logging.INFO
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_no_digit(cluster):
     settings = {"snr_db": 3, "frames": 600_000}
     killed = []

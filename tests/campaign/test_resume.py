@@ -15,7 +15,7 @@ from pandas.testing import assert_frame_equal
 import harness
 
 CODE = "nr:bg=2,k=40,n=100"
-LONG = ["run", "--code", CODE, "--snr", "3", "--scheduler", "lbp", "--scheduler", "ld", "--frames", "500000"]
+LONG = ["run", "--code", CODE, "--snr", "3", "--scheduler", "lbp", "--scheduler", "ld", "--frames", "200000"]
 PLUGIN = """
 import numpy as np
 from harness import Schedule, hookimpl

@@ -32,6 +32,7 @@ def test_format_1_opens_whole(cli, store):
     assert (store.parent / "figure1.png").exists()
 
 
+@pytest.mark.usefixtures("no_report")
 def test_format_1_takes_new_results(cli, store):
     before = cli("report", "--out", store.parent, "--format", "json").rows()
     assert cli(*RUN, "--seed", 5, "--out", store.parent).status == 0

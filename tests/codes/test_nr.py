@@ -78,6 +78,7 @@ def test_pruning_drops_only_checks_with_an_unsent_parity_bit():
     assert nr(bg=1, k=440, n=450, prune=True).checks == 4 * 20
 
 
+@pytest.mark.slow
 def test_nr_suite_sits_near_a_bler_of_one_percent():
     cases = load_suite(installed(), "nr").cases
     codes = [harness.load_code(case.code) for case in cases]

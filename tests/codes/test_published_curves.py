@@ -105,6 +105,7 @@ def test_no_published_file_is_left_out(shared_data):
     assert {name.partition(":")[0] for name in CURVES} == {f.name for f in (shared_data / "curves").iterdir()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CURVES)
 def test_curve_is_reproduced(shared_data, name):
     points = compared(shared_data, name, CURVES[name])

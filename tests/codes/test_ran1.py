@@ -13,6 +13,7 @@ from harness.registry.registry import installed
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.slow
 def test_the_pages_command_leads_from_the_workbook_to_the_figure(cli, monkeypatch):
     """It is typed as it stands, but for one rate, two limits and a target that needs few frames."""
     page = (ROOT / "docs" / "base-graphs.md").read_text(encoding="utf-8")

@@ -8,6 +8,7 @@ from unittest import SkipTest
 
 import numpy as np
 import pytest
+from marks import slow
 
 from harness import (
     Channel,
@@ -32,6 +33,7 @@ SHORT_SEARCHES = {
     "aperiodic": "aperiodic:effort=1",
     "lowest-bler": "lowest-bler:effort=1",
     "aperiodic-layers": "aperiodic-layers:effort=1",
+    "aperiodic-blocks": "aperiodic-blocks:effort=1",
 }
 BUILT_IN = [
     SHORT_SEARCHES.get(name, name)
@@ -52,7 +54,11 @@ def failures(kind, function):
     return found
 
 
-@pytest.mark.parametrize("name", [*dict.fromkeys(BUILT_IN), "paper", "nr:k=40,n=100", "min-sum:bits=8"])
+@pytest.mark.parametrize(
+    "name",
+    [slow(name) if name.endswith("effort=1") else name for name in dict.fromkeys(BUILT_IN)]
+    + ["paper", "nr:k=40,n=100", "min-sum:bits=8"],
+)
 def test_the_built_ins_conform(name):
     for case in conformance_cases(names=name):
         try:
@@ -61,7 +67,7 @@ def test_the_built_ins_conform(name):
             pytest.fail(f"{case} was not tried: {reason}")
 
 
-@pytest.mark.parametrize("file", ["schedulers", "metrics", "decoders", "codes", "channels"])
+@pytest.mark.parametrize("file", ["schedulers", "metrics", slow("decoders"), "codes", "channels"])
 def test_the_example_conforms(cli, file):
     status, out, _ = cli("check", "--plugin", EXAMPLE / f"{file}.py")
     count = {"metrics": 12, "codes": 3}.get(file, 4)

@@ -2,6 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from marks import slow
 
 import harness
 from harness import Schedule
@@ -13,7 +14,7 @@ LARGE = harness.load_code("nr:bg=2,k=3840,n=7680,crc=16")
 @pytest.mark.parametrize("code", [CODE, LARGE], ids=["side by side", "alone"])
 @pytest.mark.parametrize(
     ("decoder", "unit"),
-    [("srsran", 0.2), ("min-sum:bits=16,step=1", 1), ("min-sum", 0.2), ("sum-product", 0.2)],
+    [("srsran", 0.2), slow("min-sum:bits=16,step=1", 1), slow("min-sum", 0.2), slow("sum-product", 0.2)],
 )
 @pytest.mark.parametrize("sign", [1, -1])
 def test_only_the_last_test_passes_a_posterior_below_the_margin(code, decoder, unit, sign):

@@ -142,6 +142,7 @@ def test_a_broken_rule_fails_check_and_decode_with_its_cause(rule, variant, caus
         harness.decode(CODE, np.ones(CODE.n), decoder=Decoder(rule, (variant,)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "variant"),
     [(min_sum, SOUND), (tanh_rule, GUARDED), (tanh_rule, SATURATING), (tanh_rule, ZERO_FOR_NAN)],
@@ -209,6 +210,7 @@ def test_a_built_in_rule_is_probed_in_a_plugins_number_format():
 BUILT_IN = ["sum-product", "min-sum", "min-sum:bits=12", "srsran"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_a_built_in_compiles_no_probe_and_would_pass_one(name, monkeypatch):
     decoder, compiled, real = installed().bind("decoder", name).build().fitted(CODE), [], probe._compile

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from marks import slow
 from reference import noisy_frames, row_order
 
 import harness
@@ -22,9 +23,9 @@ def bundles(schedule, stop="check", code=CODE):
     [
         ({"stop": "check"}, 2.9),
         ({"stop": "core", "schedule": Schedule.of_layers(CODE, LAYERS)}, 3.7),
-        ({"stop": "none", "decoder": "lambda-min"}, 2.9),
+        slow({"stop": "none", "decoder": "lambda-min"}, 2.9),
         ({"receiver": "srsran"}, 2.6),
-        ({"decoder": "min-sum:offset=0.5,bits=7,input_bits=5,saturation=plain"}, 3.0),
+        slow({"decoder": "min-sum:offset=0.5,bits=7,input_bits=5,saturation=plain"}, 3.0),
     ],
 )
 def test_a_frame_alone_gives_what_it_gives_among_others(settings, snr_db):

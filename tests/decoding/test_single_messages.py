@@ -4,6 +4,7 @@ import pickle
 import numpy as np
 import pytest
 import reference
+from marks import slow
 from reference import agreement, noisy_frames, others, row_order, rows_of, signs, syndromes
 
 import harness
@@ -51,8 +52,8 @@ def twin(posteriors, steps, rule, subtract=reference.subtract, add=reference.add
     ("decoder", "rule", "stop"),
     [
         ("sum-product", reference.sum_product, "check"),
-        ("sum-product", reference.sum_product, "none"),
-        ("min-sum:scale=0.8", reference.min_sum(0.8), "check"),
+        slow("sum-product", reference.sum_product, "none"),
+        slow("min-sum:scale=0.8", reference.min_sum(0.8), "check"),
     ],
 )
 def test_random_reads_and_sends_match_the_twin(decoder, rule, stop):
@@ -63,7 +64,7 @@ def test_random_reads_and_sends_match_the_twin(decoder, rule, stop):
     assert agreement(decoded, (posteriors < 0, nmp, success)) >= MOSTLY
 
 
-@pytest.mark.parametrize(("bits", "saturation"), [(8, "compensated"), (6, "plain")])
+@pytest.mark.parametrize(("bits", "saturation"), [(8, "compensated"), slow(6, "plain")])
 def test_random_reads_and_sends_match_the_twin_in_fixed_point(bits, saturation):
     top, largest = 2 ** (bits - 1) - 1, 2 ** (bits - 2) - 1
 
@@ -105,6 +106,7 @@ def _rule_on_pairs(check):
         check.send(edge, with_sign(size, sign ^ view(check.scratch[edge], np.uint32)))
 
 
+@pytest.mark.slow
 def test_a_number_format_may_give_its_rule_values_of_another_type():
     numbers = dataclasses.replace(NumberFormat.of_llrs(lambda llr, options: llr), extrinsic=_pair)
     (_, llr), schedule = noisy_frames(CODE, 3, 100), Schedule.of_edges(CODE, random_steps(3))

@@ -42,6 +42,7 @@ def test_the_duality_rule_and_the_neutral_densities():
     assert at_check(a, UNKNOWN) == pytest.approx(UNKNOWN)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sigma", "converges"), [(0.880, True), (0.882, False)])
 def test_the_threshold_of_the_regular_3_6_ensemble(sigma, converges):
     """0.881 (Richardson and Urbanke). The layered order has the same fixed points, and gets there sooner."""

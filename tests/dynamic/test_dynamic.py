@@ -3,6 +3,7 @@ import math
 
 import numpy as np
 import pytest
+from marks import slow
 from reference import noisy_frames, row_order, rows_of, syndromes
 
 from harness import (
@@ -145,7 +146,7 @@ def assert_same(ours, theirs):
 
 @pytest.mark.parametrize("stop", STOP_RULES)
 @pytest.mark.parametrize(("code", "snr_db"), [(SMALL, 1.5), (PRUNED, 4.0)])
-@pytest.mark.parametrize("order", ["rows", "layers backwards", "at random"])
+@pytest.mark.parametrize("order", ["rows", "layers backwards", slow("at random")])
 def test_a_fixed_order_gives_the_static_result(stop, code, snr_db, order):
     if stop == "crc":
         code = dataclasses.replace(code, crc="16")
@@ -172,7 +173,7 @@ def as_list(state):
     return [state.steps % state.checks for _ in range(1)]
 
 
-@pytest.mark.parametrize("choose", [as_range, as_array, as_list])
+@pytest.mark.parametrize("choose", [as_range, slow(as_array), slow(as_list)])
 def test_several_checks_are_as_many_steps(choose):
     _, llr = noisy_frames(SMALL, 1.5, 40)
     assert_same(decode(SMALL, llr, DynamicSchedule(choose)), decode(SMALL, llr, row_order(SMALL)))

@@ -24,6 +24,7 @@ def designs():
     return [PAPER.design(name) for name in ("lbp", "ssbp-ae", "aperiodic:effort=20")]
 
 
+@pytest.mark.slow
 def test_it_saves_two_fifths_of_the_messages_and_loses_fewer_blocks(designs):
     nmp, errors = judge(PAPER, *designs)
     assert nmp[2] < 0.6 * nmp[0]

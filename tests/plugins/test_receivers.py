@@ -92,6 +92,7 @@ def test_undecided_bits_pass_no_crc(scheduler):
     assert (decoded.success.tolist(), decoded.tests.tolist()) == ([False, True], [5, 1])
 
 
+@pytest.mark.slow
 def test_srsrans_own_iterations_and_block_errors():
     with (Path(__file__).parents[1] / "data" / "receiver.csv").open() as file:
         theirs = list(csv.DictReader(file))

@@ -93,6 +93,7 @@ def test_ssbp_starts_where_it_is_told():
     assert SMALL.design("ssbp-ae:start=ld,rounds=0") == SMALL.design("ld")
 
 
+@pytest.mark.slow
 def test_ssbp_meets_the_paper_on_its_smallest_code():
     table = harness.compare("nr:bg=2,k=66,n=256", ["lbp", "ssbp-ae", "ssbp-gap"], snr_db=1.5)
     assert (table.reduction[1:] >= [0.253, 0.212]).all()

@@ -4,6 +4,7 @@ import integer_twin
 import numpy as np
 import pytest
 import reference
+from marks import slow
 from reference import agreement, noisy_frames, row_order, rows_of
 
 import harness
@@ -50,7 +51,9 @@ def parameters(path, code=CODE):
     return installed().bind("decoder", f"min-sum:weights={path}").build().fitted(code).parameters
 
 
-@pytest.mark.parametrize("axes", [("iteration", "layer"), ("iteration", "layer", "column"), ("column",)])
+@pytest.mark.parametrize(
+    "axes", [slow(("iteration", "layer")), ("iteration", "layer", "column"), ("column",)]
+)
 def test_random_weights_match_the_twins_while_frames_change_lanes(file, axes):
     (path, at), (_, llr) = random_weights(file, CODE, axes), noisy_frames(CODE, 2.5, 400)
     updates = np.ndindex(8, CODE.checks)
@@ -70,6 +73,7 @@ def test_random_weights_match_the_twins_while_frames_change_lanes(file, axes):
     assert np.array_equal(decoded.nmp, twin.nmp)
 
 
+@pytest.mark.slow
 def test_one_frame_gets_the_weights_that_many_do(file, monkeypatch):
     path, at = random_weights(file, LARGE, ("iteration", "layer", "column"))
     (_, llr), found = noisy_frames(LARGE, 1.0, 1), []
@@ -85,6 +89,7 @@ def test_one_frame_gets_the_weights_that_many_do(file, monkeypatch):
     assert np.array_equal(decoded.posteriors, twin.posteriors)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", ["bits=32", "bits=8", "bits=16"])
 @pytest.mark.parametrize("text", ["scale,offset\n0.8,0.5", "iteration,scale,offset\n0,0.8,0.5\n1,0.8,0.5"])
 def test_weights_that_are_all_alike_give_the_digits_of_scale(file, width, text):
@@ -105,6 +110,7 @@ def test_rounding_down_is_three_m_shifted_by_two():
         assert decoded.posteriors[:, 1].tolist() == [3 * m + half >> 2 for m in range(1, 32)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("minima", [2, 5])
 def test_lambda_min_takes_its_number_of_minima(minima):
     _, llr = noisy_frames(CODE, 2.5, 200)

@@ -152,6 +152,7 @@ def test_our_own_modules_are_not_taken_for_edited_when_only_their_times_are_new(
     assert imported.stale_fingerprint(sources, ["harness_codes"]) == ""
 
 
+@pytest.mark.slow
 def test_a_helper_with_numbas_own_cache_survives_an_edit_beside_it(cli_process):
     plugin = "import aid, deep\nprint(aid.one())\nmine = print" + HOOK.format("mine")
     Path("plugin.py").write_text(plugin)

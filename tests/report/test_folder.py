@@ -90,6 +90,7 @@ def drawn(monkeypatch):
     return figures
 
 
+@pytest.mark.slow
 def test_the_files_are_the_same_from_any_process_at_any_time(original, cells, tmp_path):
     imported = imports_of_writing(tmp_path, cells, PYTHONHASHSEED="5", SOURCE_DATE_EPOCH="86400")
     assert imported == [{"matplotlib", "jinja2"}]

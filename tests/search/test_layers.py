@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from marks import slow
 
 import harness
 from harness import InputError, Problem
@@ -102,9 +103,9 @@ def test_every_link_of_a_portable_design_has_the_entrys_rows(graph, rows, monkey
     ("receiver", "least_saved"),
     [
         ("srsran", 0.3),
-        ("srsran:periodic=true", 0.25),
-        ("srsran:latency=10,test_cost=2", 0.25),
-        ("srsran:stop=syndrome,periodic=true,test_anywhere=false,latency=6", 0.05),
+        slow("srsran:periodic=true", 0.25),
+        slow("srsran:latency=10,test_cost=2", 0.25),
+        slow("srsran:stop=syndrome,periodic=true,test_anywhere=false,latency=6", 0.05),
     ],
 )
 def test_a_portable_design_pays_on_a_link_that_it_never_saw(receiver, least_saved):
@@ -134,6 +135,7 @@ def test_a_portable_design_pays_on_a_link_that_it_never_saw(receiver, least_save
     assert ours_lost < stock_lost
 
 
+@pytest.mark.slow
 def test_a_periodic_receiver_with_no_stop_rule_gets_a_shorter_run_of_one_order():
     receiver = "aerial:periodic=true,latency=4"
     table = harness.compare(CODE, ["lbp", "aperiodic:effort=5"], receiver=receiver, snr_db=6, frames=3000)
@@ -157,6 +159,7 @@ def test_with_no_stop_rule_it_cuts_the_work_and_keeps_the_blocks():
     assert table.block_errors[1] < table.bler_high[0] * 5000 > 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", ["check", "crc"])
 def test_a_span_pays_at_its_upper_end_for_single_checks_too(stop):
     names = ["aperiodic:effort=20", "aperiodic:effort=20,span=6"]

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from marks import slow
 
 import harness
 from harness import Problem, Schedule
@@ -94,7 +95,7 @@ def test_each_freedom_saves_more_messages():
 @pytest.mark.parametrize(
     ("code", "settings"),
     [
-        ("nr:bg=2,k=80,n=200,crc=16", {"stop": "crc"}),
+        slow("nr:bg=2,k=80,n=200,crc=16", {"stop": "crc"}),
         ("nr:bg=2,k=80,n=200", {"stop": "core", "iterations": 1}),
         (
             harness.Code.from_checks(

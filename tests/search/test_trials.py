@@ -44,6 +44,7 @@ def test_the_edge_is_where_row_order_loses_one_block_in_ten():
     assert 0.07 < np.mean(frames.bit_errors > 0) < 0.14
 
 
+@pytest.mark.slow
 def test_a_link_without_an_edge_says_so_and_a_search_that_needs_one_is_skipped():
     deaf = "min-sum:bits=8,step=1e6"
     with pytest.raises(harness.NotApplicable, match="has no edge: row order loses more"):

@@ -69,6 +69,7 @@ def test_no_folder_to_cache_in(project):
     assert python(project, "main.py", **folders) == ["1", "True"]
 
 
+@pytest.mark.slow
 def test_a_generic_cpu_computes_the_same_digits(tmp_path, capsys):
     """Unrolling is slow to compile, but for this CPU other tests need that kernel anyway."""
     script = DIGITS.format(unroll=False)
@@ -77,6 +78,7 @@ def test_a_generic_cpu_computes_the_same_digits(tmp_path, capsys):
     assert generic == capsys.readouterr().out.split()
 
 
+@pytest.mark.slow
 def test_each_cpu_has_its_own_cache_entry(project):
     cache = project / "cache"
     for cpu in {}, {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}:
@@ -84,6 +86,7 @@ def test_each_cpu_has_its_own_cache_entry(project):
     assert len(list(cache.rglob("*.nbi"))) == 2
 
 
+@pytest.mark.slow
 def test_types_compiled_at_once_do_not_share_a_file(tmp_path):
     """Deleting the index is what a second process sees, if it looks before the first has written it."""
     (tmp_path / "main.py").write_text(

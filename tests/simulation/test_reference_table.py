@@ -13,6 +13,7 @@ with (Path(__file__).parents[1] / "data" / "reference.csv").open() as file:
     ROWS = list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "row", ROWS, ids=lambda r: f"{r['code']} {r['scheduler']} {r['decoder']} {r['stop']}"
 )

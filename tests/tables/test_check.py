@@ -118,6 +118,7 @@ def test_a_free_order_fails_on_a_periodic_receiver(cli):
     assert "warning: the table was made for a free order" in err
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_check_report")
 def test_a_syndrome_receiver_hears_what_the_core_would_save_and_a_cluster_agrees(cli, tmp_path, monkeypatch):
     settings = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path / "dask"}

@@ -10,6 +10,7 @@ from harness.cli import table as table_command
 QUICK_SEARCH = f"{table_command.DEFAULT_SCHEDULER},effort=20"
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_report", "no_check_report")
 def test_from_the_receiver_file_to_a_checked_rom_and_a_header(cli, manual_blocks, monkeypatch):
     monkeypatch.setattr(table_command, "DEFAULT_SCHEDULER", QUICK_SEARCH)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from marks import slow
 from reference import syndromes
 
 import harness
@@ -90,7 +91,7 @@ def test_a_flawed_table_runs_with_a_warning(tmp_path, fields, layers, caveat):
 
 
 @pytest.mark.filterwarnings("ignore:the table was made for")
-@pytest.mark.parametrize("stop", ["none", "iteration", "layer", "check", "core"])
+@pytest.mark.parametrize("stop", [slow("none"), "iteration", "layer", "check", "core"])
 @pytest.mark.parametrize("receiver", ["aerial", "srsran"])
 def test_rows_that_are_skipped_are_not_tested(receiver, stop):
     code, settings = harness.load_code("nr:k=1032,n=1872,rv=0,2"), {"receiver": receiver, "stop": stop}

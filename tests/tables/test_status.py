@@ -45,6 +45,7 @@ def test_a_pass_outlives_conversion_but_no_edit(cli):
         assert "marked as not checked" in cli("table", "--from", "t.json").err
 
 
+@pytest.mark.slow
 def test_only_a_full_check_under_the_tables_own_settings_passes_it(cli):
     quick = "--receiver", "srsran", "--scheduler", "core-last", "--entries", "2:4", "--out", "t.json"
     assert (cli("table", *quick).status, stated(cli, "--from", "t.json")) == (0, "not checked")
