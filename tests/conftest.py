@@ -20,9 +20,9 @@ gc.set_threshold(200_000, 20)  # As the command line does: compiling makes many 
 # from compiling the same kernel at once.
 LONG_FILES = [
     "plugins/test_widths.py",
-    "plugins/test_weights.py",
     "dynamic/test_dynamic.py",
     "c_decoder/test_back_ends.py",
+    "plugins/test_weights.py",
     "decoding/test_probe.py",
     "tables/test_unsafe_tables.py",
     "decoding/test_margin.py",
@@ -40,7 +40,9 @@ LONG_FILES = [
     "decoding/test_single_frame.py",
     "plugins/test_decoders.py",
     "tables/test_manual.py",
-    "tables/test_settings.py",
+    "tables/test_check.py",
+    "c_decoder/test_in_a_radio.py",
+    "simulation/test_reference_table.py",
     "test_tutorial.py",
 ]
 

@@ -64,6 +64,7 @@ def test_close_points_with_many_errors_give_a_twentieth_of_a_db():
     assert found.value - 0.05 < found.low < 2.3263 / 2 < found.high < found.value + 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("curve", CURVES)
 @pytest.mark.parametrize("frames", [5000, 10**6])
 def test_intervals_cover_noise_and_curvature(curve, frames):

@@ -98,6 +98,7 @@ def cell_of(scheduler, *batches, **fields):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frames", [3, 10, 200])
 def test_intervals_cover_95_percent(frames):
     means = reductions = 0

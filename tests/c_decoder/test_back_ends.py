@@ -24,7 +24,7 @@ from marks import slow
 from harness.c_decoder.program import build, running
 from harness_codes.nr import LIFTING_SIZES
 
-RECEIVERS = "srsran", "fast"
+RECEIVERS = slow("srsran"), "fast"
 STRICT = "-Wall -Wextra -pedantic -Werror"
 SANITIZERS = "-O1 -DLDPC_NR_SMALL -fsanitize=address,undefined -fno-sanitize-recover=all"
 EMULATED_INTRINSICS = """

@@ -76,6 +76,7 @@ def test_refusals(cli, monkeypatch, flags, cause):
     assert (status, cause in err, Path("c").exists()) == (2, True, False)
 
 
+@pytest.mark.slow
 def test_the_manuals_program(cli):
     require("cc")
     Path("example.c").write_text(re.search(r"```c\n(.*?)```", PAGE, re.DOTALL)[1])

@@ -7,6 +7,8 @@ from c_builds import case, files_of, require
 import harness
 from harness.c_decoder.program import build, running
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def drivers(tmp_path_factory):
@@ -44,7 +46,6 @@ def test_fast_survives_a_burst_of_interference_on_a_strong_link(drivers):
     assert failures(drivers["srsran"], code, buffers) > 5
 
 
-@pytest.mark.slow
 def test_loud_noise_passes_no_more_often_than_in_stock(drivers):
     """A table without the limit on CRCs passes over twice as many as row order."""
     code, rng = harness.load_code("nr:bg=2,k=72,n=480,qm=2,crc=16"), np.random.default_rng(0)

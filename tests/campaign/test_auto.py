@@ -18,6 +18,7 @@ def auto():
     return harness.compare(CODE, BOTH, **QUICK)
 
 
+@pytest.mark.slow
 def test_it_agrees_with_a_fine_sweep_on_other_frames(auto):
     assert (auto.snr_at_target_high_db - auto.snr_at_target_db).max() <= 0.05
     assert (auto.snr_at_target_db - auto.snr_at_target_low_db).max() <= 0.05

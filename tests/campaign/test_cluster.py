@@ -57,6 +57,7 @@ def _keep_sys_path(monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
 
 
+@pytest.mark.slow
 def test_digits_equal_a_local_run_and_files_reach_the_workers(cluster, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)  # The workers' folder is another, so these paths mean nothing to them.
     (tmp_path / "mine.py").write_text(PLUGIN.format(extra=""))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from marks import slow
 
 import harness
 from harness import Schedule
@@ -34,7 +35,7 @@ def slow_cycles(layers, latency):
         yield total
 
 
-@pytest.mark.parametrize("stop", ["crc", "syndrome", "check", "none"])
+@pytest.mark.parametrize("stop", ["crc", "syndrome", slow("check"), slow("none")])
 @pytest.mark.parametrize("layers", [FREE, None], ids=["free", "repeated"])
 def test_cycles_are_blocks_stalls_and_tests(stop, layers):
     problem = pose(installed(), CODE, 2, receiver="srsran:latency=6,test_cost=2", stop=stop)

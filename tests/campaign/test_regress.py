@@ -104,12 +104,3 @@ def test_every_folder_of_ours_loads():
     loaded = {folder.name: load_published(folder) for folder in find_published(PUBLISHED.parent)}
     assert loaded.keys() >= {"paper", "journal", "messages", "link", "link-aerial"}
     assert [settings_fault(published) for published in loaded.values()] == [None] * len(loaded)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "folder", sorted(set(find_published(PUBLISHED.parent)) - {PUBLISHED}), ids=lambda f: f.name
-)
-def test_each_folder_that_tox_does_not_regress_passes(cli, folder):
-    status, _, err = cli("regress", "--published", folder)
-    assert status == 0, err

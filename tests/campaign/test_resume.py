@@ -131,6 +131,7 @@ def test_a_full_disk(tmp_path, uninterrupted):
     assert resumed(tmp_path) == uninterrupted
 
 
+@pytest.mark.slow
 def test_two_runs_share_a_folder(tmp_path, uninterrupted, decoded):
     for process in [start(tmp_path), start(tmp_path)]:
         assert [row["nmp"] for row in json.loads(process.communicate()[0])] == uninterrupted

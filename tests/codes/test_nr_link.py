@@ -100,6 +100,7 @@ def test_bad_combinations_name_the_way_out(options, cause):
         harness.load_code(f"nr:{options}")
 
 
+@pytest.mark.slow
 def test_pruned_gaps_change_no_decision_and_every_scheduler_copes():
     whole, pruned = (harness.load_code(f"nr:k=66,n=100,qm=2,rv=0,2,prune={prune}") for prune in (False, True))
     assert pruned.layers == whole.layers

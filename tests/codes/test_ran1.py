@@ -53,6 +53,7 @@ def test_half_a_candidate_is_refused(options, cause):
         load_suite(installed(), f"ran1:{options}")
 
 
+@pytest.mark.slow
 def test_the_searched_order_is_one_permutation_that_loses_fewer_blocks_than_the_fixed_ones():
     code = harness.load_code("nr:bg=1,k=1100,n=1500")
     order = harness.design(code, "lowest-bler", snr_db=5, iterations=3)

@@ -159,7 +159,7 @@ MISMATCHED = Code([0, 2, 4], [0, 2, 1, 3], [1] * 4, [0] * 4, 2, np.array([[0, 1]
         ("metric", lambda: ScheduleMetric(lambda p, s: s.checks), {VALID}, "it gave array"),
         ("metric", lambda: DensityMetric(edge=np.cumsum), {VALID}, "depends on the others"),
         ("decoder", lambda: Decoder(idle), {VALID}, "it corrects nothing"),
-        ("decoder", lambda: Decoder(contrary), {ODD}, "changes a codeword received without noise"),
+        slow("decoder", lambda: Decoder(contrary), {ODD}, "changes a codeword received without noise"),
         (
             "code",
             lambda: Code.from_checks([[0, 1, 2]], columns=3, sent=[0, 0, 1]),

@@ -175,6 +175,7 @@ def test_a_broken_rules_stored_counts_are_not_resumed_as_ok(tmp_path, monkeypatc
         assert harness.compare(CODE, "lbp", **settings).status[0] == "failed"
 
 
+@pytest.mark.slow
 def test_a_fault_at_one_degree_fails_check_and_only_the_codes_that_have_it():
     decoder = Decoder(min_sum, (FORGETS_AT_ONE_DEGREE,))
     ((case, cause),) = failures(decoder).items()

@@ -131,6 +131,7 @@ def test_shuffled_is_a_textbook_column_layered_decoder():
     np.testing.assert_allclose(decoded.posteriors, posteriors, atol=2e-3)
 
 
+@pytest.mark.slow
 def test_a_crc_is_tested_at_the_steps_that_the_schedule_marks():
     (_, llr), steps, marks = noisy_frames(CODE, 4, 100), random_steps(4, passes=4), [120, 150, 200]
     schedule = Schedule.of_edges(CODE, steps, tests=marks)

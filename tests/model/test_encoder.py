@@ -92,6 +92,7 @@ def test_a_long_staircase_costs_one_xor_for_each_edge():
     assert_encodes(code)
 
 
+@pytest.mark.slow
 def test_a_long_staircase_with_its_parity_first():
     code = Code.from_checks(
         [DVB_S2_BITS - 1 - row for row in staircase(DVB_S2_BITS, 32_400)], columns=DVB_S2_BITS
@@ -101,6 +102,7 @@ def test_a_long_staircase_with_its_parity_first():
     assert_encodes(code)
 
 
+@pytest.mark.slow
 def test_a_long_random_code():
     code = regular(DVB_S2_BITS, 3, 6)
     assert code.k == 32_400

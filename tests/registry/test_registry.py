@@ -78,6 +78,7 @@ def test_the_examples_metrics_and_search():
     assert 0 < table["error-probability"][1] < table["error-probability"][0]
 
 
+@pytest.mark.slow
 def test_the_examples_rule_on_its_code_equals_the_built_in_min_sum():
     table = compare("array:p=7", "lbp", decoders=["textbook-min-sum", "min-sum:scale=0.75"], plugins=FILES)
     assert list(table["k"]) == [7 * 7 - (3 * 7 - 2)] * 2

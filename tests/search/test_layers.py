@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from marks import slow
 
 import harness
 from harness import InputError, Problem
@@ -99,13 +98,14 @@ def test_every_link_of_a_portable_design_has_the_entrys_rows(graph, rows, monkey
     assert {p.code.k for p in family.problems}.isdisjoint({1032, 3840, 4224, 8448})  # The link suite's.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("receiver", "least_saved"),
     [
         ("srsran", 0.3),
-        slow("srsran:periodic=true", 0.25),
-        slow("srsran:latency=10,test_cost=2", 0.25),
-        slow("srsran:stop=syndrome,periodic=true,test_anywhere=false,latency=6", 0.05),
+        ("srsran:periodic=true", 0.25),
+        ("srsran:latency=10,test_cost=2", 0.25),
+        ("srsran:stop=syndrome,periodic=true,test_anywhere=false,latency=6", 0.05),
     ],
 )
 def test_a_portable_design_pays_on_a_link_that_it_never_saw(receiver, least_saved):
@@ -153,6 +153,7 @@ def test_under_a_receiver_aperiodic_beats_its_rivals_over_the_whole_span():
     assert errors["aperiodic:effort=20"].sum() < errors["lbp"].sum()
 
 
+@pytest.mark.slow
 def test_with_no_stop_rule_it_cuts_the_work_and_keeps_the_blocks():
     table = harness.compare(CODE, ["lbp", "aperiodic:effort=10"], receiver="aerial", snr_db=6, frames=5000)
     assert table.reduction[1] > 0.1

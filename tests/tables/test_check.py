@@ -90,6 +90,7 @@ def test_a_sound_table_passes_and_resumes(cli, store, monkeypatch):
     assert (len(again.rows()["entries"]), out in again.err) == (2, True)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_check_report")
 @pytest.mark.parametrize(
     ("sabotage", "finding"),
@@ -197,6 +198,7 @@ def test_no_entry_has_more_tests_than_its_chance_of_a_false_alarm_is_divided_amo
         assert len(HARMS) * with_signal + (len(links) - with_signal) + 2 <= evidence.MOST_POOLED_TESTS
 
 
+@pytest.mark.slow
 def test_a_link_without_an_edge_is_not_passed_in_silence(cli):
     Path("r.toml").write_text('decoder = "min-sum:bits=8,step=1e6"\niterations = 2\n')
     status, _, err = cli("table", "--receiver", "r.toml", "--scheduler", "lbp", "--entries", "2:4")
@@ -216,6 +218,7 @@ def link_result(points, pair=(1, 4), closer=()):
     return LinkResult(pair, CheckLink("short blocks", "code", "awgn"), 0.0, points, list(closer))
 
 
+@pytest.mark.slow
 def test_tables_as_good_as_stock_are_seldom_failed():
     rng = np.random.default_rng(0)
 
