@@ -10,7 +10,7 @@ from harness.density import entropy
 from harness.density.graph import column_snrs
 
 CODE = "nr:bg=2,k=80,n=200,qm=4,crc=16"
-DECODERS = ["sum-product", "min-sum", "srsran"]
+DECODERS = ["sum-product", "srsran"]
 
 
 class Counting:

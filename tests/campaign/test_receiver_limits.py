@@ -50,6 +50,7 @@ def test_cycles_are_blocks_stalls_and_tests(stop, layers):
     assert problem.prices.of_frames(schedule, frames) / (2 * CODE.z) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_run_ranks_by_cycles_and_keeps_them_in_the_store(cli, no_report):
     flags = "--code", "nr:bg=2,k=150,n=400,qm=2,crc=24a", "--snr", 2, "--frames", 200, "--stop", "none"
     flags += "--scheduler", "lbp", "--scheduler", "reverse"
@@ -182,6 +183,7 @@ def test_a_design_is_keyed_by_the_receivers_demapper_even_on_qpsk():
     assert len({design_keys(problem, scheduler, decoder) for problem in problems}) == 2
 
 
+@pytest.mark.slow
 def test_a_cut_order_keeps_one_whole_pass():
     code, receiver = harness.load_code("nr:k=120,n=200,crc=16"), "aerial:iterations=1,periodic=true,latency=6"
     layers = harness.design(code, "aperiodic:effort=2", snr_db=3, receiver=receiver).layers(code)

@@ -43,6 +43,7 @@ def test_it_fails_when_a_scheduler_breaks_ties_the_wrong_way(cli, monkeypatch):
     assert "error: lbp" not in err
 
 
+@pytest.mark.slow
 def test_it_fails_when_a_search_does_not_search(cli, monkeypatch):
     swap_in(monkeypatch, "ssbp-ae", lambda problem: problem.design("lpld"))
     status, _, err = regress(cli, "ssbp-ae")

@@ -113,6 +113,7 @@ def test_ctrl_c_prints_what_is_there_and_how_to_go_on(tmp_path, uninterrupted):
     assert resumed(tmp_path) == uninterrupted
 
 
+@pytest.mark.slow
 def test_kill_9(tmp_path, uninterrupted):
     for count in 2, 14:
         with start(tmp_path) as process:

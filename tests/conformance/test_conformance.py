@@ -35,6 +35,12 @@ SHORT_SEARCHES = {
     "aperiodic-layers": "aperiodic-layers:effort=1",
     "aperiodic-blocks": "aperiodic-blocks:effort=1",
 }
+SLOW_TO_CHECK = [
+    "aerial",
+    "flooding",
+    "shuffled",
+    *(text for text in SHORT_SEARCHES.values() if "effort" in text),
+]
 BUILT_IN = [
     SHORT_SEARCHES.get(name, name)
     for kind in ("scheduler", "metric", "decoder", "channel", "receiver")
@@ -56,7 +62,7 @@ def failures(kind, function):
 
 @pytest.mark.parametrize(
     "name",
-    [slow(name) if name.endswith("effort=1") else name for name in dict.fromkeys(BUILT_IN)]
+    [slow(name) if name in SLOW_TO_CHECK else name for name in dict.fromkeys(BUILT_IN)]
     + ["paper", "nr:k=40,n=100", "min-sum:bits=8"],
 )
 def test_the_built_ins_conform(name):

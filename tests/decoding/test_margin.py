@@ -11,7 +11,7 @@ CODE = harness.load_code("nr:bg=2,k=40,z=4,n=100,crc=16")
 LARGE = harness.load_code("nr:bg=2,k=3840,n=7680,crc=16")
 
 
-@pytest.mark.parametrize("code", [CODE, LARGE], ids=["side by side", "alone"])
+@pytest.mark.parametrize("code", [CODE, slow(LARGE)], ids=["side by side", "alone"])
 @pytest.mark.parametrize(
     ("decoder", "unit"),
     [("srsran", 0.2), slow("min-sum:bits=16,step=1", 1), slow("min-sum", 0.2), slow("sum-product", 0.2)],

@@ -165,6 +165,7 @@ def test_a_run_fails_the_broken_rules_cells_alone(rule, variant, cause):
     assert cause in rows.note[1]
 
 
+@pytest.mark.slow
 def test_a_broken_rules_stored_counts_are_not_resumed_as_ok(tmp_path, monkeypatch):
     plugins = [plugin_of(Decoder(min_sum, (FORGETS,)))]
     settings = {"decoders": ["mine"], "snr_db": 3, "frames": 64, "plugins": plugins, "out": tmp_path}
@@ -187,6 +188,7 @@ def test_a_fault_at_one_degree_fails_check_and_only_the_codes_that_have_it():
         harness.decode(wide, np.ones(wide.n), decoder=decoder)
 
 
+@pytest.mark.slow
 def test_receiving_after_sending_stops_only_a_schedule_that_it_harms():
     decoder, flooding = Decoder(min_sum, (RECEIVES_LATE,)), Schedule.periodic([range(CODE.checks)])
     assert "after sending on it" in failures(decoder)["valid decoder"]
@@ -201,6 +203,7 @@ def test_check_tries_the_fallback_and_the_rule_for_the_code():
         assert "never sends" in failures(dataclasses.replace(sound, **part))["valid decoder"]
 
 
+@pytest.mark.slow
 def test_a_built_in_rule_is_probed_in_a_plugins_number_format():
     numbers = NumberFormat.of_llrs(lambda llr, options: llr * llr / llr)
     decoder = dataclasses.replace(installed().bind("decoder", "min-sum").build(), number_format=numbers)

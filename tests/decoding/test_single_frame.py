@@ -24,7 +24,7 @@ def bundles(schedule, stop="check", code=CODE):
         ({"stop": "check"}, 2.9),
         ({"stop": "core", "schedule": Schedule.of_layers(CODE, LAYERS)}, 3.7),
         slow({"stop": "none", "decoder": "lambda-min"}, 2.9),
-        ({"receiver": "srsran"}, 2.6),
+        slow({"receiver": "srsran"}, 2.6),
         slow({"decoder": "min-sum:offset=0.5,bits=7,input_bits=5,saturation=plain"}, 3.0),
     ],
 )

@@ -64,7 +64,8 @@ def test_random_reads_and_sends_match_the_twin(decoder, rule, stop):
     assert agreement(decoded, (posteriors < 0, nmp, success)) >= MOSTLY
 
 
-@pytest.mark.parametrize(("bits", "saturation"), [(8, "compensated"), slow(6, "plain")])
+@pytest.mark.slow
+@pytest.mark.parametrize(("bits", "saturation"), [(8, "compensated"), (6, "plain")])
 def test_random_reads_and_sends_match_the_twin_in_fixed_point(bits, saturation):
     top, largest = 2 ** (bits - 1) - 1, 2 ** (bits - 2) - 1
 

@@ -341,6 +341,7 @@ def test_what_does_not_compile_is_a_one_line_error(choose, message):
     assert "\n" not in str(caught.value)
 
 
+@pytest.mark.slow
 def test_functions_that_differ_only_in_a_closure_do_not_share_a_kernel():
     code = Code.from_checks([[0, 1], [0, 1, 2]], columns=3)
 

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 import reference
-from marks import slow
 from reference import agreement, noisy_frames, row_order
 
 import harness
@@ -61,7 +60,8 @@ def test_saturations_are_counted():
     assert quiet.saturations[0] == 0
 
 
-@pytest.mark.parametrize("iterations", [50, slow(100)])
+@pytest.mark.slow
+@pytest.mark.parametrize("iterations", [50, 100])
 @pytest.mark.parametrize("snr_db", [-0.5, 12])
 def test_long_decodes_agree_with_float64(iterations, snr_db):
     sent, llr = noisy_frames(HEAVY, snr_db, 200)

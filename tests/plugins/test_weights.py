@@ -174,6 +174,7 @@ def _telling_rule(check):
         check.send(edge, check.previous(edge) + seen)
 
 
+@pytest.mark.slow
 def test_a_rule_sees_its_layer_visit_columns_last_messages_and_parameters():
     values, checks = np.arange(2000) % 7, [3, 50, 3, 3, 0]
     decoder = Decoder(_telling_rule, parameters=values)

@@ -76,6 +76,7 @@ def test_a_checks_new_steps_lower_the_true_cost():
     assert np.mean(np.array(changes) < 0) > 0.9
 
 
+@pytest.mark.slow
 def test_each_freedom_saves_more_messages():
     names = "lbp", "aperiodic-blocks:order=lbp,effort=20", "aperiodic-blocks:level=layers,effort=20"
     lbp, in_order, blocks, single = (

@@ -10,6 +10,8 @@ from harness.model.table import row_order_entry
 from harness.tables import building
 from harness_plugins.receivers import srsran
 
+pytestmark = pytest.mark.slow
+
 UNSAFE = Path(__file__).parents[1] / "data" / "unsafe-tables"
 QUICK_SEARCH = "aperiodic:portable=true,effort=5"
 
@@ -39,7 +41,6 @@ def fail(cli, checks, name):
     return checks.pop()
 
 
-@pytest.mark.slow
 def test_more_false_passes_on_the_smallest_block_fail(cli, checks):
     check = fail(cli, checks, "false-passes")
     for harm in "false passes", "losses":
@@ -48,14 +49,12 @@ def test_more_false_passes_on_the_smallest_block_fail(cli, checks):
     assert point.table.wrongly_passed > 3 * point.stock.wrongly_passed
 
 
-@pytest.mark.slow
 def test_a_higher_cost_far_above_the_edge_fails(cli, checks):
     (point,) = alarm_of(fail(cli, checks, "dear-when-strong"), "cost").points
     assert point.above_edge_db >= 10
     assert point.table.cost > 1.1 * point.stock.cost
 
 
-@pytest.mark.slow
 def test_a_higher_error_floor_fails(cli, checks):
     (point,) = alarm_of(fail(cli, checks, "higher-floor"), "losses").points
     assert point.above_edge_db >= 6
@@ -68,7 +67,6 @@ def test_extra_crc_tests_without_a_margin_fail_with_no_signal(cli, checks):
     assert alarm_of(checks.pop(), "false passes").result.link.kind == "no signal"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "entry"), [("false-passes", "2:24"), ("dear-when-strong", "2:22"), ("higher-floor", "2:22")]
 )
