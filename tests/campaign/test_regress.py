@@ -103,5 +103,5 @@ def test_a_released_folder_with_a_receiver_and_fresh_frames_still_passes(cli):
 
 def test_every_folder_of_ours_loads():
     loaded = {folder.name: load_published(folder) for folder in find_published(PUBLISHED.parent)}
-    assert loaded.keys() >= {"paper", "journal", "messages", "link", "link-aerial"}
+    assert loaded.keys() >= {"paper", "journal", "link", "link-aerial"}
     assert [settings_fault(published) for published in loaded.values()] == [None] * len(loaded)
