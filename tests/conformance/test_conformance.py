@@ -39,7 +39,7 @@ SLOW_TO_CHECK = [
     "aerial",
     "flooding",
     "shuffled",
-    *(text for text in SHORT_SEARCHES.values() if "effort" in text),
+    *(SHORT_SEARCHES[name] for name in ("aperiodic", "aperiodic-layers", "aperiodic-blocks", "lowest-bler")),
 ]
 BUILT_IN = [
     SHORT_SEARCHES.get(name, name)
