@@ -78,23 +78,28 @@ def _spread(published: Published, name: CellName, figure: str) -> float:
     return published.settings.search_spread.get(name.scheduler, {}).get(figure, 0)
 
 
+def _between_searches(published: Published, name: CellName, figure: str) -> float:
+    """The spread of the difference between two searches, the published one and ours."""
+    return math.sqrt(2) * _spread(published, name, figure)
+
+
 def _as_published(published: Published, name: CellName, new: Row) -> Iterator[Verdict]:
     old = published.named_rows[name]
-    between_searches = math.sqrt(2) * _spread(published, name, "nmp")
-    margin = _margin(new, old, "nmp_se", between_searches * old["nmp"])
+    nmp_slack, bler_slack = (_between_searches(published, name, figure) for figure in ("nmp", "bler"))
+    margin = _margin(new, old, "nmp_se", nmp_slack * old["nmp"])
     agrees = abs(new["nmp"] - old["nmp"]) <= margin
     yield Verdict(*name, "NMP as published", f"{new['nmp']:.1f}", f"{old['nmp']:.1f} ± {margin:.1f}", agrees)
 
     saved, before = new["cost_reduction"], old["cost_reduction"]
     if counts_tests(new) and None not in (saved, before, old["cost_reduction_se"]):
-        margin = _margin(new, old, "cost_reduction_se", between_searches * (1 - before))
+        margin = _margin(new, old, "cost_reduction_se", nmp_slack * (1 - before))
         agrees = abs(saved - before) <= margin
         yield Verdict(
             *name, "cost saved as published", f"{saved:.2%}", f"{before:.2%} ± {margin:.2%}", agrees
         )
 
     count = new["block_errors"]
-    low, high = errors_allowed(new["frames"], old, count, math.sqrt(2) * _spread(published, name, "bler"))
+    low, high = errors_allowed(new["frames"], old, count, bler_slack)
     yield Verdict(*name, "block errors as published", str(count), f"{low} to {high}", low <= count <= high)
 
 

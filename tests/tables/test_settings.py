@@ -49,7 +49,10 @@ def test_skipped_rows_pay_for_further_passes():
             "6 iterations, and is used with 4 iterations; its entries are cut",
         ),
         ("--receiver srsran --stop iteration", "the stop rule crc, and is used with the stop rule iteration"),
-        ("--receiver srsran --decoder sum-product", "srsran, and is used with the decoder sum-product"),
+        (
+            "--receiver srsran --decoder sum-product",
+            "the decoder srsran, and is used with the decoder sum-product",
+        ),
         ("--receiver aerial", "is used with the decoder aerial, 10 iterations and the stop rule none"),
     ],
 )
