@@ -77,16 +77,14 @@ class Progress:
 
     def __init__(self, *, visible: bool) -> None:
         self.is_visible = visible
+        # Asked once, since the bar replaces stderr with a proxy that before rich 15 is never a terminal.
+        self.is_live = visible and sys.stderr.isatty()
+        """Whether it is drawn on a terminal, where it can be redrawn."""
         self._began = time.monotonic()
         self._next_line = self._began + _QUIET_SECONDS
         self._live: Any = None
         self._results = ""
         self._forecast, self._compiler = Forecast(), CompilerWatch()
-
-    @property
-    def is_live(self) -> bool:
-        """Whether it is drawn on a terminal, where it can be redrawn."""
-        return self.is_visible and sys.stderr.isatty()
 
     def show_results(self, text: str) -> None:
         """On a terminal, the text replaces the last one above the bar. A log gets it as it is."""

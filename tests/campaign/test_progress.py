@@ -1,17 +1,19 @@
 """What a run does and says while it works."""
 
+import contextlib
 import re
 import sys
 import threading
 
 import numba
 import pytest
+from rich.file_proxy import FileProxy
 
 import harness
 from harness import hookimpl
 from harness.campaign import runner, tasks
 from harness.jobs import loop, progress
-from harness.jobs.progress import CompilerWatch, Forecast, Progress
+from harness.jobs.progress import CompilerWatch, Forecast, Progress, Status
 
 CODE = "nr:bg=2,k=40,n=100"
 
@@ -82,6 +84,15 @@ def test_the_papers_schedulers_are_ranked_on_stderr_before_any_other_is_begun(cl
     ranked = [line.split()[0] for line in first_answer.splitlines() if re.search(r"\d%.*\d%", line)]
     assert ranked == ["ld", "lbp"]
     assert "So far" not in cli(*PAPER, "--scheduler=ld").err  # The store has the whole answer.
+
+
+def test_the_bar_stays_when_the_proxy_for_stderr_is_no_terminal(monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr(FileProxy, "isatty", lambda _: False)  # As before rich 15.
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    with contextlib.closing(Progress(visible=True)) as display:
+        display.show(Status("decoding", done=1, left=1, detail=""))
+        assert (type(sys.stderr), display.is_live) == (FileProxy, True)
 
 
 def test_a_terminal_shows_a_growing_ranking_or_else_the_finished_cells(monkeypatch, capsys):

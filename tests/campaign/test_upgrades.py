@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import harness
+from harness.analysis.counts import binomial_interval
 from harness.campaign import tasks
 from harness.store import keys
 from harness.store.database import Store
@@ -41,12 +42,17 @@ def test_a_released_store_resumes_without_designing_or_decoding(cli, tmp_path, d
     assert [(row["nmp"], row["frames"]) for row in rows] == [(row["nmp"], 300) for row in exact]
 
 
+def released_rows():
+    """The rows that the release wrote. A BLER interval's last bit depends on SciPy, so it is made anew."""
+    rows = json.loads(Path("rows.json").read_text())
+    for row in rows:
+        row["bler_low"], row["bler_high"] = binomial_interval(row["block_errors"], row["frames"])
+    return rows
+
+
 def changed_rows(cli, *command):
     """The labels and schedulers whose rows differ from those that the release wrote."""
-    before, rows = (
-        json.loads(Path("rows.json").read_text()),
-        cli(*command, "--out", ".", "--format", "json").rows(),
-    )
+    before, rows = released_rows(), cli(*command, "--out", ".", "--format", "json").rows()
     assert len(rows) == len(before)
     changed = (row for row in rows if {name: row[name] for name in before[0]} not in before)
     return {(row["label"], row["scheduler"]) for row in changed}
