@@ -100,6 +100,9 @@ def check_table(
     flaws = {pair: flaw for pair, flaw in flawed_entries(table, demanded).items() if pair in pairs}
     # No receiver is named, since a worker would look for its file.
     fields = made_for._asdict() | {"margin": table.margin}
+    if made_for.test_cost is not None:
+        # A file's 0.0 is read as 0, which would not find the design's check in the store.
+        fields["test_cost"] = float(made_for.test_cost)
     sound = [pair for pair in pairs if pair in table and pair not in flaws]
     links = {pair: check_links(pair, depth, stop_rule(receiver.stop)) for pair in sound}
     results: list[LinkResult] = []

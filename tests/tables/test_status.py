@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from harness.tables import checking
 from harness_plugins.receivers import srsran
 
 pytestmark = pytest.mark.usefixtures("no_check_report")
@@ -93,3 +94,10 @@ def test_a_check_against_another_order_is_not_recorded(cli):
     assert "add --check" in cli(*check, "scheduler=reverse").err
     assert "scheduler=NAME" in cli(*check, "decoder=min-sum", "--check").err
     assert "cannot be checked against flooding" in cli(*check, "scheduler=flooding", "--check").err
+
+
+def test_a_designs_check_serves_its_file_too(cli, monkeypatch):
+    design = "--receiver", "srsran:test_cost=2", "--scheduler", "lbp", "--check"
+    assert cli("table", *design, "--entries", "2:4", "--out", "t.json").status == 0
+    monkeypatch.setattr(checking, "measure_entry", lambda *_: pytest.fail("it was checked again"))
+    assert cli("table", "--from", "t.json", "--check", "--entries", "2:4", "--out", "t.mem").status == 0
