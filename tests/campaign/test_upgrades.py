@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from numpy.testing import assert_array_max_ulp
 
 import harness
 from harness.analysis.counts import binomial_interval
@@ -46,7 +47,11 @@ def released_rows():
     """The rows that the release wrote. A BLER interval's last bit depends on SciPy, so it is made anew."""
     rows = json.loads(Path("rows.json").read_text())
     for row in rows:
-        row["bler_low"], row["bler_high"] = binomial_interval(row["block_errors"], row["frames"])
+        if "bler_high" not in row:  # The rows kept from 0.2.0 have no interval.
+            continue
+        interval = binomial_interval(row["block_errors"], row["frames"])
+        assert_array_max_ulp(interval, (row["bler_low"], row["bler_high"]), maxulp=1)
+        row["bler_low"], row["bler_high"] = interval
     return rows
 
 
